@@ -10,8 +10,7 @@ import numpy as np
 import sympy
 
 import mmo_core as mmo
-
-from .measure import Missing, execute
+from benchmarks.measure import Missing, execute
 
 HOPF = 3  # AUTO's number for this type of point
 _SOURCE = """\

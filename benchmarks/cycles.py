@@ -11,10 +11,9 @@ import numpy as np
 import scipy
 
 import mmo_core as mmo
+from benchmarks import auto07p
+from benchmarks.measure import Missing, Verdict, best_times, cpu_time, print_table, verdict
 from mmo_core.papers import spike_adding
-
-from . import auto07p
-from .measure import Missing, Verdict, best_times, cpu_time, print_table, verdict
 
 MAXIMA = 4
 _SHARED = {"NDIM": 3, "JAC": 1, "ILP": 0, "ISW": 1, "IID": 0, "NPR": 0, "IADS": 1, "ITNW": 7, "NWTN": 3}

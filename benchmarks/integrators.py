@@ -13,9 +13,8 @@ import scipy
 import sympy
 
 import mmo_core as mmo
-
-from .measure import Missing, execute
-from .workloads import OUTPUT_POINTS, Workload
+from benchmarks.measure import Missing, execute
+from benchmarks.workloads import OUTPUT_POINTS, Workload
 
 
 class Integrator:

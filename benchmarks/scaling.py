@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 import mmo_core as mmo
+from benchmarks.cycles import hopf_point
+from benchmarks.measure import Verdict, best_times, print_table, verdict
+from benchmarks.sweep import signatures
+from benchmarks.workloads import SQUID
 from mmo_core.continuation._collocation import CycleCurve
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._orbit import Orbit
-
-from .cycles import hopf_point
-from .measure import Verdict, best_times, print_table, verdict
-from .sweep import signatures
-from .workloads import SQUID
 
 Work = Callable[[], Any]
 # Ten, and a fifth more for timing noise and for data that outgrow the processor's caches.

@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 
-from .measure import Verdict, cpu_time, execute, print_table, verdict
+from benchmarks.measure import Verdict, cpu_time, execute, print_table, verdict
 
 _BOOK_MODEL = """
 import mmo_core as mmo

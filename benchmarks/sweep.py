@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 import mmo_core as mmo
+from benchmarks.measure import Verdict, cpu_clock, print_table, verdict
+from benchmarks.workloads import SQUID
 from mmo_core.simulation._sweep import usable_cores
-
-from .measure import Verdict, cpu_clock, print_table, verdict
-from .workloads import SQUID
 
 POINTS = 1000
 

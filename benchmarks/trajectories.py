@@ -6,11 +6,10 @@ from statistics import geometric_mean
 import scipy
 
 import mmo_core as mmo
+from benchmarks.integrators import CyRK, Integrator, Ours, SciPy, Xppaut, plain_rhs
+from benchmarks.measure import Missing, Verdict, best_times, print_table, verdict
+from benchmarks.workloads import WORKLOADS
 from mmo_core.papers import stellate_cell
-
-from .integrators import CyRK, Integrator, Ours, SciPy, Xppaut, plain_rhs
-from .measure import Missing, Verdict, best_times, print_table, verdict
-from .workloads import WORKLOADS
 
 ALLOWED_ERROR = 1e-6
 _TOLERANCES = [10 ** (-half_decades / 2) for half_decades in range(12, 26)]

@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mmo_core as mmo
+from figures.hodgkin_huxley import VOLTAGE, title, voltage
 from mmo_core import book
-
-from .hodgkin_huxley import VOLTAGE, title, voltage
 
 PLANE, SPACE = ("h", "V"), ("h", "n", "V")
 DRAWN = {"V": (-77.0, 50.0), "h": (0.0, 1.0), "n": (0.0, 1.0)}

@@ -8,9 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mmo_core as mmo
-from mmo_core import book
-
-from .spike_adding_portraits import (
+from figures.spike_adding_portraits import (
     Landscape,
     Limits,
     coloured,
@@ -21,6 +19,7 @@ from .spike_adding_portraits import (
     space,
     speed_bar,
 )
+from mmo_core import book
 
 GAMMA, PERIOD, STEP = r"$\gamma$", "period ($10^3$ units of $t$)", "step along the branch"
 WHOLE, RIGHT, HEIGHT = (-0.03, 1.12), (0.48, 1.12), (0.07, 0.63)

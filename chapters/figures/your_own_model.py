@@ -8,12 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import mmo_core as mmo
+from figures.your_own_model_box import Box
+from figures.your_own_model_scan import Sample, Scan
+from figures.your_own_model_survey import Survey
+from figures.your_own_model_text import signature
 from mmo_core import book
-
-from .your_own_model_box import Box
-from .your_own_model_scan import Sample, Scan
-from .your_own_model_survey import Survey
-from .your_own_model_text import signature
 
 _MOST_TRACES = 4
 _MOST_POINTS = 20_000

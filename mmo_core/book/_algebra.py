@@ -11,8 +11,8 @@ import sympy
 from IPython.display import Markdown, display
 from sympy.core.function import AppliedUndef
 
-from ..equations._typeset import typeset_name
-from ._record import is_static
+from mmo_core.book._record import is_static
+from mmo_core.equations._typeset import typeset_name
 
 _POINTS, _ATTEMPTS = 24, 2000
 _ACCENT = re.compile(r"[^_](bar|hat|tilde|dot|prime)(_|\d|$)")  # SymPy sets "mubar" as a barred mu

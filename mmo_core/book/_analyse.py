@@ -9,12 +9,12 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-from ..equations._errors import ModelError
-from ._analyse_report import as_html, report_cells
-from ._site._build import _positive
-from ._site._errors import BuildError
-from ._site._execute import CELL_TIMEOUT, NotebookError, execute
-from ._site._source import PACKAGE, Page, find_book
+from mmo_core.book._analyse_report import as_html, report_cells
+from mmo_core.book._site._build import _positive
+from mmo_core.book._site._errors import BuildError
+from mmo_core.book._site._execute import CELL_TIMEOUT, NotebookError, execute
+from mmo_core.book._site._source import PACKAGE, Page, find_book
+from mmo_core.equations._errors import ModelError
 
 TEMPLATE = "your_own_model"
 
@@ -50,8 +50,8 @@ def analyse(file: Path, *, out: Path, timeout: int = CELL_TIMEOUT, **choices: An
 
 def _check(file: Path, out: Path, choices: dict[str, Any]) -> None:
     """Find mistakes at once, rather than after a kernel has started."""
-    from ..equations._ode_reader import read_ode
-    from ._analyse_request import checked_request
+    from mmo_core.book._analyse_request import checked_request
+    from mmo_core.equations._ode_reader import read_ode
 
     if not file.is_file():
         raise BuildError(_one_line(f"{file} is not a file" if file.exists() else f"there is no file {file}"))

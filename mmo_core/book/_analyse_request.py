@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..equations._errors import ModelError, finite_number, unknown_name
-from ..equations._model import Model
-from ..equations._ode_reader import spelling
+from mmo_core.equations._errors import ModelError, finite_number, unknown_name
+from mmo_core.equations._model import Model
+from mmo_core.equations._ode_reader import spelling
 
 Span = tuple[float, float]
 

@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mmo_core.book._plots import panels
+from mmo_core.book._style import style
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_branch import CycleBranch
 from mmo_core.continuation._equilibria import EquilibriumBranch
-
-from ._plots import panels
-from ._style import style
 
 _LINES = {
     "stable": style("stable", label="stable equilibria"),

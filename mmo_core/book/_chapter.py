@@ -9,12 +9,21 @@ from typing import Any
 from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
-from ._claims import VERDICTS, Claim, ClaimError, anchor_for, is_reproduced, plain, same_values, shown
-from ._images import image_tag
-from ._printed import flatten
-from ._prose import as_text, say, table
-from ._record import is_static, note
-from ._style import use_style
+from mmo_core.book._claims import (
+    VERDICTS,
+    Claim,
+    ClaimError,
+    anchor_for,
+    is_reproduced,
+    plain,
+    same_values,
+    shown,
+)
+from mmo_core.book._images import image_tag
+from mmo_core.book._printed import flatten
+from mmo_core.book._prose import as_text, say, table
+from mmo_core.book._record import is_static, note
+from mmo_core.book._style import use_style
 
 
 class Chapter:

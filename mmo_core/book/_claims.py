@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ._algebra import agree
-from ._printed import flatten, is_number, reproduces, same_words
-from ._prose import as_text, is_list
+from mmo_core.book._algebra import agree
+from mmo_core.book._printed import flatten, is_number, reproduces, same_words
+from mmo_core.book._prose import as_text, is_list
 
 VERDICTS = {"reproduced": "✓ reproduced", "close": "≈ close", "differs": "≠ differs"}
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ._site._errors import BuildError
+from mmo_core.book._site._errors import BuildError
 
 # Each module has add_command(commands), which adds a parser whose default ``run`` takes its options.
 _COMMANDS = ["._site._build", "._analyse"]

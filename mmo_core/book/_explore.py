@@ -11,11 +11,11 @@ from IPython.display import HTML, display
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from ..equations._errors import ModelError, SolverError
-from ._images import image_tag
-from ._printed import flatten, is_number
-from ._prose import as_text, say
-from ._record import is_static, note
+from mmo_core.book._images import image_tag
+from mmo_core.book._printed import flatten, is_number
+from mmo_core.book._prose import as_text, say
+from mmo_core.book._record import is_static, note
+from mmo_core.equations._errors import ModelError, SolverError
 
 _FRAME_DPI = 110
 _SHOW_FRAME = (

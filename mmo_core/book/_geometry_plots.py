@@ -7,16 +7,16 @@ import numpy as np
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ..equations._errors import ModelError
-from ..geometry._canards import Funnel, SingularCanard
-from ..geometry._curve import Curve, Surface
-from ..geometry._linearisation import FoldedSingularity, OrdinarySingularity
-from ..geometry._manifold import CriticalManifold
-from ..geometry._singular_orbit import Segment, SingularOrbit
-from ..geometry._singular_return import SingularReturn
-from ..simulation._trajectory import Trajectory
-from ._style import COLOURS, style
-from ._view3d import View3D
+from mmo_core.book._style import COLOURS, style
+from mmo_core.book._view3d import View3D
+from mmo_core.equations._errors import ModelError
+from mmo_core.geometry._canards import Funnel, SingularCanard
+from mmo_core.geometry._curve import Curve, Surface
+from mmo_core.geometry._linearisation import FoldedSingularity, OrdinarySingularity
+from mmo_core.geometry._manifold import CriticalManifold
+from mmo_core.geometry._singular_orbit import Segment, SingularOrbit
+from mmo_core.geometry._singular_return import SingularReturn
+from mmo_core.simulation._trajectory import Trajectory
 
 _CANARDS = {
     "strong canard": "strong canard",

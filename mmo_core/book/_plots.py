@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._style import WIDTH, style
+from mmo_core.book._style import WIDTH, style
 
 
 def _three_d_axes(figure: Figure, place: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._prose import is_list
+from mmo_core.book._prose import is_list
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ABOUT = r"(?:~|≈|about|roughly)"

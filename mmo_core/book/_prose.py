@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from IPython.display import Markdown, display
 
-from ._algebra import latex
+from mmo_core.book._algebra import latex
 
 
 def is_list(value: Any) -> bool:

@@ -9,9 +9,9 @@ from IPython.display import HTML, display
 from matplotlib.colors import is_color_like, to_hex
 from numpy.typing import ArrayLike
 
-from ._prose import say
-from ._record import is_static
-from ._style import COLOURS, style
+from mmo_core.book._prose import say
+from mmo_core.book._record import is_static
+from mmo_core.book._style import COLOURS, style
 
 _CONFIG = {"displaylogo": False, "scrollZoom": False, "responsive": True}
 _SYMBOLS = {"s": "square", "D": "diamond", "X": "cross"}

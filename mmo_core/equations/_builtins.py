@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import sympy
 
-from ._safe import make_safe
+from mmo_core.equations._safe import make_safe
 
 LARGEST_EXPONENT = 1000
 _MOST_EXACT_BITS = 2000

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ._errors import ModelError, finite_number, unknown_name
-from ._numeric import NumericFunction
-from ._reset import Reset
-from ._scope import Scope, checked_name, read_helpers
-from ._system import evaluable, reset_rule, shared_system
-from ._typeset import typeset, typeset_name
+from mmo_core.equations._errors import ModelError, finite_number, unknown_name
+from mmo_core.equations._numeric import NumericFunction
+from mmo_core.equations._reset import Reset
+from mmo_core.equations._scope import Scope, checked_name, read_helpers
+from mmo_core.equations._system import evaluable, reset_rule, shared_system
+from mmo_core.equations._typeset import typeset, typeset_name
 
 MOST_DEFINITIONS = 1000
 _PARAMETERS_A_LINE = 5

@@ -13,9 +13,18 @@ import numpy as np
 import scipy
 import sympy
 
-from ._errors import ModelError
-from ._native import compile_native
-from ._special import Bernoulli, Choose, Floor, Logistic, Power, Step, array_bernoulli, native_bernoulli
+from mmo_core.equations._errors import ModelError
+from mmo_core.equations._native import compile_native
+from mmo_core.equations._special import (
+    Bernoulli,
+    Choose,
+    Floor,
+    Logistic,
+    Power,
+    Step,
+    array_bernoulli,
+    native_bernoulli,
+)
 
 TIME = sympy.Symbol("t", real=True)
 

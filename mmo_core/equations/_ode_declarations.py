@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ._model import MOST_DEFINITIONS
-from ._ode_lines import Line
-from ._syntax import LONGEST_TEXT, NAME
+from mmo_core.equations._model import MOST_DEFINITIONS
+from mmo_core.equations._ode_lines import Line
+from mmo_core.equations._syntax import LONGEST_TEXT, NAME
 
 _NAME = f"({NAME.pattern})"
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")

@@ -7,7 +7,7 @@ The tokens are ours but the grammar is not. XPPAUT has three levels, each groupe
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Node, Source, _Parser
+from mmo_core.equations._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Node, Source, _Parser
 
 _XPPAUT_LEVELS = (("+", "-", "|"), ("*", "/", "&"), ("^", "**", *COMPARISONS))
 # How tightly the same operators bind in equation text.

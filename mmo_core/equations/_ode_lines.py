@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ._errors import ModelError
+from mmo_core.equations._errors import ModelError
 
 LARGEST_FILE = 1_000_000
 # UTF-32 first: its mark begins like that of UTF-16.

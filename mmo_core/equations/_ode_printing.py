@@ -6,8 +6,8 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from ._special import Bernoulli, Logistic
-from ._syntax import Node, Source, parse
+from mmo_core.equations._special import Bernoulli, Logistic
+from mmo_core.equations._syntax import Node, Source, parse
 
 # XPPAUT's buffers hold about 1000 characters, and its names for what we lack repeat their arguments.
 LONGEST_PART = 160

@@ -8,14 +8,14 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from ._builtins import FUNCTIONS
-from ._errors import ModelError, unknown_name
-from ._model import Model
-from ._ode_declarations import Declarations, Definition, Event, number
-from ._ode_formula import translate
-from ._ode_lines import Line, read_text, statements
-from ._reset import Reset
-from ._syntax import NAME
+from mmo_core.equations._builtins import FUNCTIONS
+from mmo_core.equations._errors import ModelError, unknown_name
+from mmo_core.equations._model import Model
+from mmo_core.equations._ode_declarations import Declarations, Definition, Event, number
+from mmo_core.equations._ode_formula import translate
+from mmo_core.equations._ode_lines import Line, read_text, statements
+from mmo_core.equations._reset import Reset
+from mmo_core.equations._syntax import NAME
 
 _RENAMED = {"flr": "floor", "if": "where"}
 _REFUSED_FUNCTIONS = {

@@ -11,10 +11,10 @@ from typing import Any
 
 import sympy
 
-from ._errors import ModelError, finite_number
-from ._model import Model
-from ._ode_printing import Printer, as_text
-from ._syntax import NAME
+from mmo_core.equations._errors import ModelError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.equations._ode_printing import Printer, as_text
+from mmo_core.equations._syntax import NAME
 
 _LONGEST_NAME = 10
 _LONGEST_LINE = 1000

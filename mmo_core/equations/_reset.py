@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._errors import ModelError
-from ._scope import checked_name
+from mmo_core.equations._errors import ModelError
+from mmo_core.equations._scope import checked_name
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import reduce
 import sympy
 from sympy.core.relational import Relational
 
-from ._special import Bernoulli, Choose, Floor, Logistic, Power, Step
+from mmo_core.equations._special import Bernoulli, Choose, Floor, Logistic, Power, Step
 
 # Coefficients that went through floating point match only to rounding.
 _ROUNDING = 1e-12

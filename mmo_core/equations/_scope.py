@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
-from . import _builtins
-from ._builtins import FUNCTIONS, Refused
-from ._errors import ModelError, finite_number, unknown_name
-from ._numeric import TIME
-from ._syntax import NAME, Node, Source, parse
+from mmo_core.equations import _builtins
+from mmo_core.equations._builtins import FUNCTIONS, Refused
+from mmo_core.equations._errors import ModelError, finite_number, unknown_name
+from mmo_core.equations._numeric import TIME
+from mmo_core.equations._syntax import NAME, Node, Source, parse
 
 MOST_TERMS = 20_000
 DEEPEST_EXPANSION = 100

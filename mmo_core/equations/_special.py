@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ._native import lean_kernel
+from mmo_core.equations._native import lean_kernel
 
 _HIGHEST_DERIVATIVE = 8
 _SERIES_TERMS = 20

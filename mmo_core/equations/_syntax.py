@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ._errors import ModelError
+from mmo_core.equations._errors import ModelError
 
 LONGEST_TEXT = 10_000
 DEEPEST_NESTING = 40

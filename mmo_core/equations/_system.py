@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy
 
-from ._builtins import holds
-from ._errors import ModelError, unknown_name
-from ._numeric import EVALUABLE, TIME, NumericFunction
-from ._reset import Reset
-from ._safe import make_safe
-from ._scope import Scope
+from mmo_core.equations._builtins import holds
+from mmo_core.equations._errors import ModelError, unknown_name
+from mmo_core.equations._numeric import EVALUABLE, TIME, NumericFunction
+from mmo_core.equations._reset import Reset
+from mmo_core.equations._safe import make_safe
+from mmo_core.equations._scope import Scope
 
 
 class System:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from ._syntax import Node, Source, parse
+from mmo_core.equations._syntax import Node, Source, parse
 
 _GREEK = set(
     "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega "

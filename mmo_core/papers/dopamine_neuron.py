@@ -5,8 +5,8 @@ Everything is dimensionless. Equation numbers are the paper's.
 
 from collections.abc import Sequence
 
-from ..equations._errors import ModelError
-from ..equations._model import Model
+from mmo_core.equations._errors import ModelError
+from mmo_core.equations._model import Model
 
 _MEMBRANE = {"E_1": 1.0, "E_2": -0.9, "E_3": -0.5, "G_1": 0.8, "G_3": 1.0, "c_1": -0.35, "c_2": 0.07}
 _CONTROL = {"tau": 10.0, "eps": 0.013}

@@ -4,7 +4,7 @@ The factors ``tau_m``, ``tau_h`` and ``tau_n`` slow the gates down, and are 1 fo
 The paper's small parameter is ``C/120``.
 """
 
-from ..equations._model import Model
+from mmo_core.equations._model import Model
 
 _RATES = {
     "alpha_m(V)": "(V + 40)/10/(1 - exp(-(V + 40)/10))",

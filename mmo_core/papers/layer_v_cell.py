@@ -3,7 +3,7 @@
 In the cell, v is in mV and t in ms.
 """
 
-from ..equations._model import Model
+from mmo_core.equations._model import Model
 
 _HELPERS = {
     "I_K": "g_K*n^4*(v - E_K)",

@@ -1,7 +1,7 @@
 """The stellate cell of Rotstein, Wechselberger and Kopell (2008). V is in mV and t in ms."""
 
-from ..equations._model import Model
-from ..equations._reset import Reset
+from mmo_core.equations._model import Model
+from mmo_core.equations._reset import Reset
 
 _H_GATES = {
     "r_f": "(r_f_inf(V) - r_f)/tau_f(V)",

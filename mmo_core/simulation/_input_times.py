@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 import sympy
 
-from ..equations._errors import SolverError
-from ..equations._numeric import TIME
-from ..equations._special import Bernoulli, Choose, Floor, Logistic, Power, Step, array_bernoulli
-from ..equations._system import System
+from mmo_core.equations._errors import SolverError
+from mmo_core.equations._numeric import TIME
+from mmo_core.equations._special import Bernoulli, Choose, Floor, Logistic, Power, Step, array_bernoulli
+from mmo_core.equations._system import System
 
 Interval = tuple[np.ndarray, np.ndarray]
 MOST_STOPS = 2_000_000

@@ -12,14 +12,14 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy
 
-from ..equations._errors import ModelError, SolverError, finite_number
-from ..equations._model import Model
-from ..equations._special import Floor, Step
-from ..equations._system import condition_gap, evaluable
-from . import _rodas
-from ._input_times import input_stops, watched_inputs
-from ._rodas import LIMIT, STEP, TIME, UNCHECKED
-from ._steps import Steps
+from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.equations._special import Floor, Step
+from mmo_core.equations._system import condition_gap, evaluable
+from mmo_core.simulation import _rodas
+from mmo_core.simulation._input_times import input_stops, watched_inputs
+from mmo_core.simulation._rodas import LIMIT, STEP, TIME, UNCHECKED
+from mmo_core.simulation._steps import Steps
 
 _FIRST_PIECE, _LARGEST_PIECE = 1024, 16_384
 _HOPELESS_STEPS = 1e9

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._steps import Places, Steps, prominent
-from ._trajectory import noise_floor
+from mmo_core.simulation._steps import Places, Steps, prominent
+from mmo_core.simulation._trajectory import noise_floor
 
 
 class Landmarks:

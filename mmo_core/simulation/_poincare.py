@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..equations._errors import ModelError, SolverError, finite_number
-from ..equations._model import Model
-from ._integration import Integration
-from ._section import Section
-from ._simulate import simulate
-from ._trajectory import Events, Trajectory
+from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.simulation._integration import Integration
+from mmo_core.simulation._section import Section
+from mmo_core.simulation._simulate import simulate
+from mmo_core.simulation._trajectory import Events, Trajectory
 
 Point = Mapping[str, float]
 _NEWTON_STEPS, _HALVINGS, _LONGEST_MOVE = 30, 8, 10.0

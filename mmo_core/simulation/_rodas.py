@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations._native import call_native, lean_kernel
-from ._small_matrices import eigenvalues_to_diagonal, factorise, solve
-from ._tableau import DENSE, GAMMA, NODES, STAGES, TIME_WEIGHTS, A, C
+from mmo_core.equations._native import call_native, lean_kernel
+from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, factorise, solve
+from mmo_core.simulation._tableau import DENSE, GAMMA, NODES, STAGES, TIME_WEIGHTS, A, C
 
 ARRIVED, FULL, EVENT, FAILED = range(4)
 # The entries of Workspace.clock. REMAINDER keeps the part of time too small to add to TIME, so that the

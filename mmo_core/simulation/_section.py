@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..equations._errors import ModelError, SolverError, finite_number
-from ..equations._model import Model
-from ..equations._system import condition_gap
-from ._trajectory import Events, Trajectory, noise_floor
+from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.equations._system import condition_gap
+from mmo_core.simulation._trajectory import Events, Trajectory, noise_floor
 
 
 class Section:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..equations._errors import ModelError, finite_number
-from ..equations._model import Model
-from ._integration import Integration
-from ._landmarks import Landmarks
-from ._steps import Steps
-from ._trajectory import Trajectory, noise_floor
+from mmo_core.equations._errors import ModelError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.simulation._integration import Integration
+from mmo_core.simulation._landmarks import Landmarks
+from mmo_core.simulation._steps import Steps
+from mmo_core.simulation._trajectory import Trajectory, noise_floor
 
 Blocks = tuple[tuple[int, int], ...]
 # Two cycles are the same if their times and states agree to this fraction.

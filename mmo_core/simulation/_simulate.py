@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..equations._errors import SolverError
-from ..equations._model import Model
-from ._integration import Integration
-from ._steps import joined
-from ._trajectory import Trajectory
+from mmo_core.equations._errors import SolverError
+from mmo_core.equations._model import Model
+from mmo_core.simulation._integration import Integration
+from mmo_core.simulation._steps import joined
+from mmo_core.simulation._trajectory import Trajectory
 
 MOST_STORED_BYTES = 2 * 10**9
 

@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from ..equations._native import lean_kernel
+from mmo_core.equations._native import lean_kernel
 
 _MOST_SWEEPS = 60
 

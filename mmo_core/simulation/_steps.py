@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations._native import kernel
+from mmo_core.equations._native import kernel
 
 _GRID = np.linspace(0.0, 1.0, 5)
 _HALVINGS = 48

@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
-from ..equations._errors import ModelError
-from ._workers import Fault, attempt, fault_from, inside_worker, on_workers, usable_cores
+from mmo_core.equations._errors import ModelError
+from mmo_core.simulation._workers import Fault, attempt, fault_from, inside_worker, on_workers, usable_cores
 
 _MOST_TASKS = 1024
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..equations._errors import ModelError, finite_number
-from ..equations._model import Model
-from ._steps import Places, Steps, grid, prominent
+from mmo_core.equations._errors import ModelError, finite_number
+from mmo_core.equations._model import Model
+from mmo_core.simulation._steps import Places, Steps, grid, prominent
 
 
 class Events:

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from ..equations._errors import ModelError
+from mmo_core.equations._errors import ModelError
 
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _SECONDS_A_BATCH = 0.1

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ._chapters import ChapterRunner
-from ._errors import BuildError
-from ._execute import CELL_TIMEOUT, Execution
-from ._fingerprint import versions
-from ._render import render
-from ._repository import find_repository
-from ._source import Page, find_book, select_pages
+from mmo_core.book._site._chapters import ChapterRunner
+from mmo_core.book._site._errors import BuildError
+from mmo_core.book._site._execute import CELL_TIMEOUT, Execution
+from mmo_core.book._site._fingerprint import versions
+from mmo_core.book._site._render import render
+from mmo_core.book._site._repository import find_repository
+from mmo_core.book._site._source import Page, find_book, select_pages
 
 SCORECARD_PAGE = "scorecard"
 SCORECARD_VARIABLE = "MMO_SCORECARD"

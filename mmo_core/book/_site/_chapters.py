@@ -13,10 +13,10 @@ from typing import Any
 import nbformat
 from tqdm import tqdm
 
-from ._errors import BuildError
-from ._execute import Execution, NotebookError, execute
-from ._fingerprint import fingerprint, library_fingerprint
-from ._source import Page
+from mmo_core.book._site._errors import BuildError
+from mmo_core.book._site._execute import Execution, NotebookError, execute
+from mmo_core.book._site._fingerprint import fingerprint, library_fingerprint
+from mmo_core.book._site._source import Page
 
 _QUIET_SECONDS = 30
 

@@ -16,8 +16,8 @@ from typing import Any
 import nbformat
 import psutil
 
-from .._record import RECORD_VARIABLE, STATIC_VARIABLE, Notes, read_notes
-from ._errors import BuildError
+from mmo_core.book._record import RECORD_VARIABLE, STATIC_VARIABLE, Notes, read_notes
+from mmo_core.book._site._errors import BuildError
 
 CELL_TIMEOUT = 600
 _POLL_SECONDS = 0.2

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from ._source import PACKAGE, Page
+from mmo_core.book._site._source import PACKAGE, Page
 
 _PACKAGES = ["mmo-core", "numpy", "scipy", "sympy", "numba", "matplotlib", "plotly", "ipywidgets"]
 _PACKAGES += ["papermill", "jupyter-book"]

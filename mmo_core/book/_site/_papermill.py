@@ -9,7 +9,7 @@ import nbformat
 import papermill
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
-from .._record import note
+from mmo_core.book._record import note
 
 
 def main() -> None:

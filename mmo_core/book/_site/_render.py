@@ -11,10 +11,10 @@ from typing import Any
 import nbformat
 import yaml
 
-from ._errors import BuildError
-from ._execute import Execution
-from ._repository import Repository
-from ._source import Page, read_yaml
+from mmo_core.book._site._errors import BuildError
+from mmo_core.book._site._execute import Execution
+from mmo_core.book._site._repository import Repository
+from mmo_core.book._site._source import Page, read_yaml
 
 _FRONT_PAGE = "chapters/index"
 

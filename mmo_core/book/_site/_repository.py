@@ -6,7 +6,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from ._errors import BuildError
+from mmo_core.book._site._errors import BuildError
 
 # Any user name or token in a remote's address is dropped here, and so never reaches a page.
 _ADDRESS = re.compile(

@@ -10,7 +10,7 @@ from typing import Any
 import nbformat
 import yaml
 
-from ._errors import BuildError
+from mmo_core.book._site._errors import BuildError
 
 PACKAGE = Path(__file__).resolve().parents[2]
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}

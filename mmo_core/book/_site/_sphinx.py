@@ -10,7 +10,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from ._api import ApiReference
+from mmo_core.book._site._api import ApiReference
 
 _STYLE_SHEET = Path(__file__).with_name("mmo.css")
 

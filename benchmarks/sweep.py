@@ -8,7 +8,7 @@ import numpy as np
 import mmo_core as mmo
 from benchmarks.measure import Verdict, cpu_clock, print_table, verdict
 from benchmarks.workloads import SQUID
-from mmo_core.simulation._sweep import usable_cores
+from mmo_core.simulation._cores import usable_cores
 
 POINTS = 1000
 

@@ -1,44 +1,36 @@
 """Canards and mixed-mode oscillations: simulation, slow-fast geometry and continuation for any model."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# Every public name, by the module that holds it. Modules load on first use, to keep start-up short.
-_PUBLIC = {
-    "equations._errors": ["ModelError", "SolverError"],
-    "equations._model": ["Model"],
-    "equations._reset": ["Reset"],
-    "simulation._simulate": ["simulate"],
-    "simulation._trajectory": ["Trajectory", "Events"],
-    "simulation._signature": ["signature", "simulate_signature", "Signature"],
-    "geometry._manifold": ["critical_manifold"],
-    "geometry._desingularised": ["desingularised"],
-    "geometry._singularities": ["folded_singularities", "ordinary_singularities"],
-    "geometry._canards": ["singular_canards", "funnel"],
-    "geometry._branches": ["continue_folded_singularities"],
-    "geometry._singular_orbit": ["singular_orbit"],
-    "geometry._singular_return": ["singular_return"],
-    "geometry._saddle_nodes": ["continue_folded_saddle_nodes"],
-    "geometry._slow_manifolds": ["slow_manifolds"],
-    "geometry._connection": ["canard_parameter"],
-    "continuation._equilibria": ["continue_equilibria"],
-    "continuation._hopf_curve": ["continue_hopf"],
-    "continuation._cycles": ["continue_cycles"],
-    "simulation._sweep": ["sweep", "SweepFailure"],
-    "simulation._poincare": ["poincare_section", "return_map"],
-    "equations._ode_reader": ["load_ode"],
-    "equations._ode_writer": ["to_ode"],
-}
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_HOME)
+from mmo_core._lazy import lazy_names
 
+# Every public name, in the order of the API reference.
+if TYPE_CHECKING:
+    from mmo_core.equations._model import Model
+    from mmo_core.equations._reset import Reset
+    from mmo_core.equations._ode_reader import load_ode
+    from mmo_core.equations._ode_writer import to_ode
+    from mmo_core.equations._errors import ModelError, SolverError
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOME:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
-    return globals()[name]
+    from mmo_core.simulation._simulate import simulate
+    from mmo_core.simulation._trajectory import Trajectory, Events
+    from mmo_core.simulation._signature import signature, simulate_signature, Signature
+    from mmo_core.simulation._sweep import sweep, SweepFailure
+    from mmo_core.simulation._poincare import poincare_section, return_map
 
+    from mmo_core.geometry._manifold import critical_manifold
+    from mmo_core.geometry._desingularised import desingularised
+    from mmo_core.geometry._singularities import folded_singularities, ordinary_singularities
+    from mmo_core.geometry._canards import singular_canards, funnel
+    from mmo_core.geometry._singular_orbit import singular_orbit
+    from mmo_core.geometry._singular_return import singular_return
+    from mmo_core.geometry._branches import continue_folded_singularities
+    from mmo_core.geometry._saddle_nodes import continue_folded_saddle_nodes
+    from mmo_core.geometry._slow_manifolds import slow_manifolds
+    from mmo_core.geometry._connection import canard_parameter
 
-def __dir__() -> list[str]:
-    return __all__
+    from mmo_core.continuation._equilibria import continue_equilibria
+    from mmo_core.continuation._hopf_curve import continue_hopf
+    from mmo_core.continuation._cycles import continue_cycles
+else:
+    __all__, __getattr__, __dir__ = lazy_names(__name__)

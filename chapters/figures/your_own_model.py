@@ -97,7 +97,7 @@ def portrait(model: mmo.Model, survey: Survey, box: Box) -> Figure:
         ax.plot(x, y, **book.style("orbit", label="orbit"))
         ax.plot(x[-1], y[-1], "o", color=book.COLOURS["orbit"], markersize=4, label="its last point")
         ax.set(xlabel=name, ylabel=upright)
-    if len(model.variables) == 2 and model._system.autonomous:
+    if len(model.variables) == 2 and model.autonomous:
         x, y = np.meshgrid(np.linspace(*box[across[0]], 300), np.linspace(*box[upright], 300))
         with np.errstate(all="ignore"):
             rates = dict(zip(model.variables, model.rhs({across[0]: x, upright: y}), strict=True))

@@ -18,7 +18,7 @@ _SHARES_FOR_A_FOLD = (1.0, 4.0)
 
 def obstacle(model: mmo.Model) -> str | None:
     """Why the singular limit of this model is not analysed, or None."""
-    if not model._system.autonomous or any(gap.has(model.symbols["t"]) for gap in model._system.gaps):
+    if not model.autonomous or any(gap.has(model.symbols["t"]) for gap in model._system.gaps):
         return "the equations depend on time, so there is no fixed critical manifold"
     if len(model.slow) != 2 or not model.fast:
         count = len(model.slow)
@@ -35,7 +35,7 @@ def frozen(model: mmo.Model, survey: Survey, vary: tuple[str, tuple[float, float
     That is so for a step of current, or for a stimulus of size 0.
     """
     run = survey.run
-    if model._system.autonomous:
+    if model.autonomous:
         return model
     times = np.union1d(run.t[run.t >= run.t[-1] / 2], np.linspace(0.5, 1, 5003) * run.t[-1])
     for change in [{}, *([{vary[0]: end} for end in vary[1]] if vary else [])]:

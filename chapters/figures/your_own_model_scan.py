@@ -64,7 +64,7 @@ class Scan:
     def sample(self, value: float) -> Sample:
         survey = self.settle(value, replace(self.spikes, kicked=None))
         run = survey.run
-        since = {"rest": 1.0}.get(survey.behaviour, 0.5) if run.model._system.autonomous else 0.25
+        since = {"rest": 1.0}.get(survey.behaviour, 0.5) if run.model.autonomous else 0.25
         heights = run[self.spikes.variable][run.t >= since * run.t[-1]]
         centre = {x: float(v.mean()) for x, v in run.at(np.linspace(0.5, 1, 500) * run.t[-1]).items()}
         extremes = (float(heights.min()), float(heights.max()))
@@ -75,7 +75,7 @@ class Scan:
     def equilibria(self, samples: list[Sample]) -> list[Any]:
         """Branches from both ends of the range, starting from where runs went."""
         branches: list[Any] = []
-        if not self.model._system.autonomous:
+        if not self.model.autonomous:
             return branches
         for span, nearest in ((self.span, samples[:1]), (self.span[::-1], samples[-1:])):
             for guess in [*(sample.centre for sample in nearest), self.request.start]:
@@ -96,7 +96,7 @@ class Scan:
             return
         hopfs = [point for branch in equilibria for point in branch.bifurcations if point.kind == "hopf"]
         simple = [s for s in samples if s.pattern.period and s.pattern.spikes_per_period <= 1]
-        simple = [s for s in simple if s.behaviour != "mixed-mode" and self.request.model._system.autonomous]
+        simple = [s for s in simple if s.behaviour != "mixed-mode" and self.request.model.autonomous]
         branches: list[Any] = []
         for start in [*hopfs, *simple[len(simple) // 2 :][:1]]:
             if len(branches) == MOST_CYCLE_BRANCHES or any(self._reaches(old, start) for old in branches):

@@ -47,7 +47,7 @@ class Survey:
         end, period, spikes = float(self.run.t[-1]), self.pattern.period, len(self.pattern.counts)
         if period:
             return max(0.0, end - period * (3 if self.pattern.spikes_per_period < 3 else 2)), end
-        if self.pattern.kind == "rest" and self.run.model._system.autonomous:
+        if self.pattern.kind == "rest" and self.run.model.autonomous:
             away = abs(self.run[self.spikes.variable] - self.run.end[self.spikes.variable])
             moving = self.run.t[away > 0.005 * away.max()]
             return 0.0, min(end, 1.5 * moving[-1]) if moving.size and moving[-1] else end
@@ -75,7 +75,7 @@ class TimeScale:
 
 def late(run: mmo.Trajectory) -> np.ndarray:
     """Which points of a run come after its transient: the later half, or all of a forced run."""
-    return run.t >= (run.t[-1] / 2 if run.model._system.autonomous else 0)
+    return run.t >= (run.t[-1] / 2 if run.model.autonomous else 0)
 
 
 def is_diverging(run: mmo.Trajectory) -> bool:
@@ -192,7 +192,7 @@ def _kick(run: mmo.Trajectory, name: str, amplitude: float) -> tuple[mmo.Traject
 def find_spikes(request: Request, run: mmo.Trajectory, *, resting: bool = False) -> Spikes:
     name = _watched(request, run)
     values, moving = run[name][late(run)], is_moving(run, name) and not resting
-    excitable = run.model._system.autonomous and not is_diverging(run)
+    excitable = run.model.autonomous and not is_diverging(run)
     kick = _kick(run, name, 0.0 if resting else np.ptp(values)) if excitable else None
     if kick:
         kicked, direction = kick
@@ -214,7 +214,7 @@ def _start(request: Request) -> tuple[dict[str, float], bool]:
     """XPPAUT's default start, the origin, is often an equilibrium, which a run would never leave."""
     model, start = request.model, request.start
     with np.errstate(all="ignore"):
-        stuck = model._system.autonomous and not model.rhs(start).any()
+        stuck = model.autonomous and not model.rhs(start).any()
     nudge = {x: value + 1e-3 * (abs(value) or 1) / (1 + i) for i, (x, value) in enumerate(start.items())}
     return (nudge, True) if stuck else (start, False)
 
@@ -227,7 +227,7 @@ def settle(
     total = request.total or length or getattr(model, "total", None) or 100.0
     # Short runs come first, to find out whether the whole is affordable.
     first = 0 if request.total else -3
-    last = 0 if request.total else 2 if not model._system.autonomous else 3 if brief else 6
+    last = 0 if request.total else 2 if not model.autonomous else 3 if brief else 6
     survey = None
     for power in range(first, last + 1):
         try:
@@ -241,11 +241,11 @@ def settle(
             continue
         reading = spikes or find_spikes(request, run)
         pattern = reading.signature(run)
-        if not spikes and pattern.kind == "rest" and reading.source == "gap" and model._system.autonomous:
+        if not spikes and pattern.kind == "rest" and reading.source == "gap" and model.autonomous:
             # What we took for spikes was a dying oscillation.
             reading = find_spikes(request, run, resting=True)
             pattern = reading.signature(run)
-        if survey and pattern.kind == "rest" and not model._system.autonomous:
+        if survey and pattern.kind == "rest" and not model.autonomous:
             break  # The stimulus is over, and the shorter run shows the response better.
         survey = Survey(run, reading, pattern, nudged)
         few = len(survey.pattern.counts) < _SPIKES_TO_ACCEPT_IRREGULAR

@@ -168,7 +168,7 @@ def pattern(survey: Survey) -> None:
 
 
 def box(model: mmo.Model, survey: Survey, ranges: Box, given: Box) -> None:
-    if model._system.autonomous and not survey.run.model._system.autonomous:
+    if model.autonomous and not survey.run.model.autonomous:
         book.say("The input is constant in the later half of the run, so from here on we hold it there.")
     if why_not := obstacle(model):
         other = len(model.variables) > 2 and len(model.slow) != 2
@@ -301,13 +301,13 @@ def bifurcations(scan: Scan, equilibria: list[Any], cycles: list[tuple[str, Any]
         rows += [(cycle.value, "cycles", cycle.kind) for cycle in branch.bifurcations]
         ending = plain(branch.reason.replace("the limit max_steps", f"our limit of {CYCLE_STEPS} steps"))
         notes.append(f"A branch of cycles runs {ending[0].lower()}{ending[1:]}")
-    if not scan.model._system.autonomous:
+    if not scan.model.autonomous:
         notes.append("The equations depend on time, so equilibria and cycles are not continued.")
     elif scan.model.resets:
         notes.append("Cycles are not continued in a model with a reset, and its equilibria ignore the reset.")
     elif len(scan.model.variables) > MOST_CYCLE_VARIABLES:
         notes.append(f"With over {MOST_CYCLE_VARIABLES} variables, cycles are left to `mmo.continue_cycles`.")
-    if scan.model._system.autonomous and not equilibria:
+    if scan.model.autonomous and not equilibria:
         notes.append("No isolated equilibrium was found at either end of the range.")
     if rows:
         zero = 1e-10 * (scan.span[1] - scan.span[0])

@@ -1,32 +1,20 @@
 """What the book's notebooks are written with: figures, claims, sliders, 3-D views and computed prose."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# Modules load on first use, so that the command line starts without Matplotlib or SymPy.
-_PUBLIC = {
-    "_chapter": ["Chapter"],
-    "_claims": ["ClaimError"],
-    "_prose": ["say", "table"],
-    "_algebra": ["equation", "check", "agree"],
-    "_style": ["style", "COLOURS"],
-    "_plots": ["legend_below", "panels", "trace"],
-    "_explore": ["explore", "Slider"],
-    "_view3d": ["View3D"],
-    "_geometry_plots": ["draw_geometry"],
-    "_bifurcation": ["bifurcation_diagram"],
-    "_download": ["download"],
-}
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = list(_HOME)
+from mmo_core._lazy import lazy_names
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOME:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return __all__
+if TYPE_CHECKING:
+    from mmo_core.book._chapter import Chapter
+    from mmo_core.book._claims import ClaimError
+    from mmo_core.book._prose import say, table
+    from mmo_core.book._algebra import equation, check, agree
+    from mmo_core.book._style import style, COLOURS
+    from mmo_core.book._plots import legend_below, panels, trace
+    from mmo_core.book._explore import explore, Slider
+    from mmo_core.book._view3d import View3D
+    from mmo_core.book._geometry_plots import draw_geometry
+    from mmo_core.book._bifurcation import bifurcation_diagram
+    from mmo_core.book._download import download
+else:
+    __all__, __getattr__, __dir__ = lazy_names(__name__)

@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from mmo_core.book._analyse_report import as_html, report_cells
-from mmo_core.book._site._build import _positive
 from mmo_core.book._site._errors import BuildError
 from mmo_core.book._site._execute import CELL_TIMEOUT, NotebookError, execute
+from mmo_core.book._site._options import positive_integer
 from mmo_core.book._site._source import PACKAGE, Page, find_book
 from mmo_core.equations._errors import ModelError
 
@@ -124,7 +124,13 @@ def add_command(commands: Any) -> None:
     )
     add("--vary", nargs=3, metavar=span, help="follow the model along a parameter")
     add("--out", type=Path, default="report.html", metavar="FILE", help="the report (default: %(default)s)")
-    add("--timeout", type=_positive, default=CELL_TIMEOUT, metavar="SECONDS", help="the limit for each step")
+    add(
+        "--timeout",
+        type=positive_integer,
+        default=CELL_TIMEOUT,
+        metavar="SECONDS",
+        help="the limit for each step",
+    )
     add = parser.add_argument_group("chosen from the simulation unless given").add_argument
     add(
         "--box",

@@ -4,11 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mmo_core.equations._errors import ModelError, finite_number, unknown_name
+from mmo_core.equations._checks import Span, finite_number, one_of, positive_number, span_of
+from mmo_core.equations._errors import ModelError, unknown_name
 from mmo_core.equations._model import Model
 from mmo_core.equations._ode_reader import spelling
-
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -47,10 +46,6 @@ def checked_request(
         _known(name, settable, "parameter"): finite_number(value, f"The value of {name}")
         for name, value in (changes or {}).items()
     }
-    if direction not in (None, "up", "down"):
-        raise ModelError(f"direction must be 'up' or 'down', not {direction!r}.")
-    if total is not None and finite_number(total, "total") <= 0:
-        raise ModelError(f"total must be positive, not {total:g}.")
     return Request(
         model=model.with_parameters(**{x: value for x, value in values.items() if x in model.parameters}),
         start=dict(model.start) | {x: value for x, value in values.items() if x in model.variables},
@@ -59,8 +54,8 @@ def checked_request(
         box={_known(x, model.variables, "variable"): _span(x, ends) for x, ends in (box or {}).items()},
         variable=_known(variable, model.variables, "variable") if variable else None,
         threshold=None if threshold is None else finite_number(threshold, "The threshold"),
-        direction=direction,
-        total=total,
+        direction=None if direction is None else one_of(direction, "direction", ("up", "down")),
+        total=None if total is None else positive_number(total, "total"),
     )
 
 
@@ -72,7 +67,5 @@ def _known(name: str, declared: Iterable[str], kind: str) -> str:
 
 
 def _span(name: str, ends: Sequence[Any]) -> Span:
-    values = sorted(finite_number(end, f"Each end of the range of {name}") for end in ends)
-    if len(values) != 2 or values[0] == values[1]:
-        raise ModelError(f"The range of {name} needs two different ends.")
-    return values[0], values[1]
+    low, high = sorted(span_of(name, ends))
+    return low, high

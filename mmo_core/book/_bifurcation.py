@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmo_core.book._plots import panels
+from mmo_core.book._plots import new_label, panels
 from mmo_core.book._style import style
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_branch import CycleBranch
@@ -97,9 +97,7 @@ def bifurcation_diagram(
 
 
 def _plot(ax: Axes, x: Any, y: Any, look: dict[str, Any]) -> None:
-    """Draw, with each label in the legend once."""
-    known = any(line.get_label() == look["label"] for line in ax.lines)
-    ax.plot(x, y, **{**look, "label": "_" if known else look["label"]})
+    ax.plot(x, y, **{**look, "label": new_label(ax, look["label"])})
 
 
 def _runs(ax: Axes, x: Any, y: Any, kinds: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ import sympy
 from mmo_core.book._algebra import agree
 from mmo_core.book._printed import flatten, is_number, reproduces, same_words
 from mmo_core.book._prose import as_text, is_list
+from mmo_core.simulation._patterns import read_blocks, typeset_blocks
 
 VERDICTS = {"reproduced": "✓ reproduced", "close": "≈ close", "differs": "≠ differs"}
 
@@ -95,7 +96,7 @@ def shown(value: Any, printed: str, unit: str) -> str:
 
 
 def _typeset_pattern(match: re.Match[str]) -> str:
-    return "$" + r"\,".join(block.replace("^", "^{") + "}" for block in match[0].split()) + "$"
+    return typeset_blocks(blocks) if (blocks := read_blocks(match[0])) else match[0]
 
 
 def anchor_for(where: str, quantity: str) -> str:

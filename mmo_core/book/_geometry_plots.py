@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from mmo_core.book._plots import new_label
 from mmo_core.book._style import COLOURS, style
 from mmo_core.book._view3d import View3D
 from mmo_core.equations._errors import ModelError
@@ -90,8 +91,7 @@ class _Axes:
             self.target.fill(*self.coordinates(boundary), **style(kind, **self._entry(kind)))
 
     def _entry(self, label: str | None) -> dict[str, str]:
-        known = self.target.get_legend_handles_labels()[1]
-        return {"label": label if label and label not in known else "_"}
+        return {"label": new_label(self.target, label)}
 
 
 class _View(_Axes):

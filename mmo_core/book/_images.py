@@ -4,7 +4,9 @@ import base64
 import io
 from html import escape
 
+import numpy as np
 from matplotlib import pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -18,18 +20,26 @@ def _webp(image: Image.Image, **options: object) -> bytes:
     return buffer.getvalue()
 
 
+def _rendered(figure: Figure, dpi: int) -> Image.Image:
+    """Not with ``savefig``, which goes through the whole figure twice."""
+    pyplot.close(figure)
+    before = {"dpi": figure.get_dpi(), "facecolor": figure.get_facecolor()}
+    canvas = FigureCanvasAgg(figure)
+    figure.set(dpi=dpi, facecolor="white")
+    try:
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    finally:
+        figure.set(**before)
+
+
 def image_tag(figure: Figure, alt: str, *, dpi: int = 150, hidden: bool = False) -> str:
     """Render and close a figure. It keeps a white ground, so that it reads the same in a dark theme."""
     if not isinstance(figure, Figure):
         raise TypeError(f"expected a Matplotlib figure, got {type(figure).__name__}")
     if not alt.strip():
         raise ValueError("a figure needs alt text that says what it shows")
-    raster = io.BytesIO()
-    try:
-        figure.savefig(raster, format="tiff", dpi=dpi, facecolor="white")
-    finally:
-        pyplot.close(figure)
-    image = Image.open(raster).convert("RGB")
+    image = _rendered(figure, dpi)
     data = _webp(image, lossless=True, quality=30, method=1)
     if len(data) > _LOSSLESS_BYTES:
         data = min(data, _webp(image, quality=85, method=2), key=len)

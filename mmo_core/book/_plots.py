@@ -127,3 +127,8 @@ def legend_below(figure: Figure, axes: Sequence[Axes], columns: int = 6) -> None
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+
+
+def new_label(ax: Axes, label: str | None) -> str:
+    """The label, or one that the legend leaves out if it has this one already."""
+    return label if label and label not in ax.get_legend_handles_labels()[1] else "_"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmo_core.book._prose import is_list
+from mmo_core.simulation._patterns import same_pattern
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ABOUT = r"(?:~|≈|about|roughly)"
@@ -20,7 +21,6 @@ _ORDERS = {"<=": operator.le, "≤": operator.le, "at most": operator.le, "<": o
 _ORDERS |= {">=": operator.ge, "≥": operator.ge, "at least": operator.ge, ">": operator.gt}
 _ORDERS |= {"below": operator.lt, "above": operator.gt}
 _BOUND = re.compile(rf"({'|'.join(_ORDERS)})\s*({_NUMBER})")
-_PATTERN = re.compile(r"\d+\^\d+(?: \d+\^\d+)*")
 _SEPARATOR = re.compile(r"[,;](?![^(\[]*[)\]])")
 
 
@@ -66,19 +66,11 @@ def _number_matches(printed: str, value: float) -> bool:
     )
 
 
-def _same_cycle(first: list[str], second: list[str]) -> bool:
-    first, second = first * len(second), second * len(first)
-    return any(first[shift:] + first[:shift] == second for shift in range(len(first)))
-
-
 def same_words(text: str, value: Any) -> bool:
     """Whether a word, a pattern or a `Signature` is this text; patterns are equal up to rotation."""
     if not isinstance(value, str) and value == text:
         return True
-    ours, theirs = (re.sub(r"[${}]", "", _normal(str(side))) for side in (value, text))
-    if _PATTERN.fullmatch(ours) and _PATTERN.fullmatch(theirs):
-        return _same_cycle(ours.split(), theirs.split())
-    return ours == theirs
+    return same_pattern(*(re.sub(r"[${}]", "", _normal(str(side))) for side in (value, text)))
 
 
 def _matches(printed: str, value: Any) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._errors import SolverError
 
 Array = NDArray[np.float64]
 Bounds = Mapping[int, tuple[float, float]]
@@ -76,23 +76,6 @@ class Curve(ABC):
     def prepare(self, point: Point) -> Point:
         """Return the end of an accepted step as the start of the next, with new scales or a new mesh."""
         return unit_point(point.u, point.tangent, self.weights(point.u))
-
-
-def checked_span(span: object, what: str = "the range") -> tuple[float, float]:
-    """Return the two ends of a parameter range, in the order given."""
-    try:
-        first, last = (float(end) for end in span)  # type: ignore[attr-defined]
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be two numbers, such as (0, 2); got {span!r}") from None
-    if isinstance(span, str) or not np.isfinite([first, last]).all() or first == last:
-        raise ModelError(f"{what} must have two different, finite ends; got {span!r}")
-    return first, last
-
-
-def checked_steps(max_steps: object) -> int:
-    if isinstance(max_steps, bool) or not isinstance(max_steps, int | np.integer) or max_steps < 1:
-        raise ModelError(f"max_steps must be a positive whole number; got {max_steps!r}")
-    return int(max_steps)
 
 
 def parameter_scale(value: float, low: float, high: float) -> float:

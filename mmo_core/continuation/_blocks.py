@@ -12,7 +12,7 @@ from mmo_core.equations._native import call_native, kernel
 
 @kernel
 def assemble(
-    addresses: tuple[int, int, int],
+    addresses: tuple[int, int],
     parameters: Array,
     pieces: Array,
     durations: Array,
@@ -27,7 +27,8 @@ def assemble(
     """
     count, degree, n = pieces.shape[0], pieces.shape[1] - 1, pieces.shape[2]
     inner = (degree - 1) * n
-    y, f, by_parameter, jacobian = np.empty(n), np.empty(n), np.empty(n), np.empty(n * n + n)
+    y, by_parameter, jacobian = np.empty(n), np.empty(n), np.empty(n * n + 2 * n)
+    f = jacobian[n * n + n :]
     for j in range(count):
         h, block = durations[j], work[j]
         for point in range(degree):
@@ -39,9 +40,8 @@ def assemble(
                     slope += slopes[point, k] * rise
                 y[a] = pieces[j, 0, a] + change
                 block[point * n + a, -1] = -slope / scale[a]
-            call_native(addresses[0], 0.0, y, parameters, f)
-            call_native(addresses[1], 0.0, y, parameters, jacobian)
-            call_native(addresses[2], 0.0, y, parameters, by_parameter)
+            call_native(addresses[0], 0.0, y, parameters, jacobian)
+            call_native(addresses[1], 0.0, y, parameters, by_parameter)
             for a in range(n):
                 row, factor = block[point * n + a], h / scale[a]
                 row[inner + n] = -factor * f[a]

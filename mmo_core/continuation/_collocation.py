@@ -80,7 +80,7 @@ class CycleCurve(Curve):
         orbit, n, system = self.orbit(u), self.field.size, self.field.model._system
         count, scale = len(orbit.durations), orbit.scale
         by_parameter = system.parameter_derivative(self.field.parameters[0])
-        addresses = system.rhs.address, system.jacobian.address, by_parameter.address
+        addresses = system.jacobian.address, by_parameter.address
         work = np.empty((count, DEGREE * n, (DEGREE + 1) * n + 3))
         assemble(
             addresses, self.field.values(u[-1:]), orbit.pieces, orbit.durations, scale, _VALUES, _SLOPES, work
@@ -136,11 +136,8 @@ class CycleCurve(Curve):
         A canard is smooth there, but Gauss collocation damps fast modes only on intervals of about their own
         time scale. Without a few of those, errors from the whole orbit would pass into the parameter.
         """
-        n, h = self.field.size, orbit.durations
-        entries = self.field.model._system.jacobian(orbit.values[:, 0].T.copy(), self.field.values(value))
-        growth = (
-            np.linalg.eigvals(np.nan_to_num(entries[: n * n].T.reshape(-1, n, n))).real.max(axis=1).clip(0)
-        )
+        h, jacobians = orbit.durations, self.field.jacobians(orbit.values[:, 0], value)
+        growth = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1).clip(0)
         following = np.roll(growth, -1)
         with np.errstate(divide="ignore"):
             longest = np.sqrt(_ONSET * h / np.abs(following - growth))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm import tqdm
 
-from mmo_core.continuation._arclength import Point, Stalled, checked_span, checked_steps, locate, walk
+from mmo_core.continuation._arclength import Point, Stalled, locate, walk
 from mmo_core.continuation._collocation import FINEST_TOLERANCE, MOST_INTERVALS, CycleCurve
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_branch import CycleBranch, Station
@@ -14,6 +14,7 @@ from mmo_core.continuation._cycle_ends import closing, halving, hopf_ahead, is_h
 from mmo_core.continuation._cycle_starts import beside_hopf, from_samples, from_simulation, hopf_cycle
 from mmo_core.continuation._equilibria import Bifurcation
 from mmo_core.continuation._field import FreeField
+from mmo_core.equations._checks import span_around, whole_number
 from mmo_core.equations._errors import ModelError, SolverError
 from mmo_core.simulation._trajectory import Trajectory
 
@@ -87,9 +88,7 @@ def continue_cycles(
     """
     field = _free_field(start, parameter)
     name = field.parameters[0]
-    low, high = sorted(checked_span(span, f"the range of {name}"))
-    if not low <= (value := field.model.parameters[name]) <= high:
-        raise ModelError(f"the start, at {name} = {value:.10g}, lies outside the range ({low:g}, {high:g})")
+    span = span_around(name, span, field.model.parameters[name])
     if direction not in tuple(_WAYS) or (direction and isinstance(start, Bifurcation)):
         raise ModelError(f'direction is "up" or "down", and only for a start from a cycle; got {direction!r}')
     if not (isinstance(tolerance, int | float) and FINEST_TOLERANCE <= tolerance <= 1e-4):
@@ -98,8 +97,8 @@ def continue_cycles(
         raise ModelError(f"max_period must be a positive number; got {max_period!r}")
     if until is not None and not callable(until):
         raise ModelError(f"until must be a function, such as lambda cycle: cycle.period > 100; got {until!r}")
-    curve = CycleCurve(field, (low, high), tolerance)
-    limits = _Limits(checked_steps(max_steps), max_period or np.inf, until, progress)
+    curve = CycleCurve(field, span, tolerance)
+    limits = _Limits(whole_number(max_steps, "max_steps"), max_period or np.inf, until, progress)
     if isinstance(start, Bifurcation):
         stations, ends = _from_hopf(curve, start, limits)
     else:

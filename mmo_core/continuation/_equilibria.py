@@ -7,11 +7,12 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from mmo_core.continuation._arclength import Array, Point, axis, checked_span, checked_steps, correct
+from mmo_core.continuation._arclength import Array, Point, axis, correct
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._hopf import criticality, lyapunov_coefficient
 from mmo_core.continuation._report import Report
 from mmo_core.continuation._trace import AlgebraicCurve, Path, Zero, crossings, trace
+from mmo_core.equations._checks import span_of, whole_number
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
 
@@ -143,8 +144,8 @@ def continue_equilibria(
         If no equilibrium is found from `guess`. A later failure keeps the branch so far; see its `end`.
     """
     free = FreeField(model, [parameter])
-    first, last = checked_span(span, f"the range of {parameter}")
-    max_steps = checked_steps(max_steps)
+    first, last = span_of(parameter, span)
+    max_steps = whole_number(max_steps, "max_steps")
     state = model._vector(model.start if guess is None else guess, what="guess")
     bounds = {-1: (min(first, last), max(first, last))}
     path = trace(

@@ -6,16 +6,14 @@ import numpy as np
 
 from mmo_core.continuation._arclength import Array
 from mmo_core.equations._errors import ModelError
-from mmo_core.equations._model import Model
+from mmo_core.equations._model import Model, checked_model
 
 
 class FreeField:
     """The field of `model` at u = (state, free parameters)."""
 
     def __init__(self, model: Model, parameters: Sequence[str]) -> None:
-        if not isinstance(model, Model):
-            raise ModelError(f"continuation needs a Model; got {type(model).__name__}")
-        if not model._system.autonomous:
+        if not checked_model(model).autonomous:
             raise ModelError("continuation needs an autonomous model, but these equations contain the time t")
         self.model = model
         self.parameters = tuple(parameters)
@@ -36,15 +34,18 @@ class FreeField:
         return self.model.with_parameters(**dict(zip(self.parameters, free.tolist(), strict=True)))
 
     def named(self, u: Array) -> dict[str, float]:
-        return dict(zip(self.model.variables, u[: self.size].tolist(), strict=True))
+        return self.model._named(u[: self.size])
 
     def rhs(self, u: Array) -> Array:
         return self.model._system.rhs(*self.split(u))
 
     def jacobian(self, u: Array) -> Array:
         """Return the derivative with respect to the state alone."""
-        n = self.size
-        return self.model._system.jacobian(*self.split(u))[: n * n].reshape(n, n)
+        return self.jacobians(u[None, : self.size], u[self.size :])[0]
+
+    def jacobians(self, states: Array, free: Array) -> Array:
+        """Return the same for each row of `states`."""
+        return self.model._system.jacobians(states, self.values(free))
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         """Return the field and its derivative with respect to all of u."""

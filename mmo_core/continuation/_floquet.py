@@ -146,8 +146,8 @@ def _logarithms(
     s = starts[:, None] + widths[:, None] * np.array([0.0, *_NODES])
     flow = _directions(orbit, intervals, s)
     states = orbit.within(intervals, s[:, 1:]).reshape(-1, n)
-    entries = field.model._system.jacobian(np.ascontiguousarray(states.T), field.values(np.array([value])))
-    jacobians = entries[: n * n].T.reshape(count, 3, n, n) * (orbit.scale / orbit.scale[:, None])
+    jacobians = field.jacobians(states, np.array([value])).reshape(count, 3, n, n)
+    jacobians = jacobians * (orbit.scale / orbit.scale[:, None])
 
     # On each piece, perturbations are projected along the flow on to one fixed plane across it.
     normal = flow[:, 2]

@@ -6,12 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from mmo_core.continuation._arclength import Array, Point, checked_span, checked_steps
+from mmo_core.continuation._arclength import Array, Point
 from mmo_core.continuation._equilibria import Bifurcation
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._hopf import criticality, hopf_equations, lyapunov_coefficient
 from mmo_core.continuation._report import Report
 from mmo_core.continuation._trace import Path, crossings, trace
+from mmo_core.equations._checks import span_around, whole_number
 from mmo_core.equations._errors import ModelError, unknown_name
 
 
@@ -128,15 +129,8 @@ def continue_hopf(
             f'give two parameters and their ranges, as in {{"a": (0, 1), "b": (2, 3)}}; got {spans!r}'
         )
     field = FreeField(hopf.model, list(spans))
-    values, bounds = [], {}
-    for index, (name, span) in enumerate(spans.items(), start=-2):
-        low, high = sorted(checked_span(span, f"the range of {name}"))
-        if not low <= (value := hopf.model.parameters[name]) <= high:
-            raise ModelError(
-                f"the Hopf point, at {name} = {value:.10g}, lies outside the range ({low:g}, {high:g})"
-            )
-        values.append(value)
-        bounds[index] = low, high
+    values = [hopf.model.parameters[name] for name in spans]
+    bounds = {i - 2: span_around(*item, values[i]) for i, item in enumerate(spans.items())}
 
     def tests(point: Point) -> list[float]:
         square, others = _critical_pair(field, point.u)
@@ -154,7 +148,7 @@ def continue_hopf(
         direction=0,
         tests=tests,
         stop=lambda u: _critical_pair(field, u)[0],
-        max_steps=checked_steps(max_steps),
+        max_steps=whole_number(max_steps, "max_steps"),
     )
     return HopfCurve(field, path)
 

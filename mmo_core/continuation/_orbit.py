@@ -10,6 +10,7 @@ from numpy.polynomial import Legendre, Polynomial, legendre
 from numpy.typing import NDArray
 
 from mmo_core.continuation._arclength import Array
+from mmo_core.equations._native import lean_kernel
 
 DEGREE = 6
 FEWEST_INTERVALS = 16
@@ -97,12 +98,9 @@ class Orbit:
         pieces = sign * self.pieces[:, :, variable]
         tops = pieces.max(axis=1)
         pieces = pieces[tops + 0.2 * np.ptp(pieces, axis=1) >= tops.max()]
-        s, width = NODES[pieces.argmax(axis=1)], 0.25
-        for _ in range(6):
-            trials = np.clip(s[:, None] + width * np.linspace(-1, 1, 21), 0, 1)
-            heights = (basis(trials) @ pieces[:, :, None])[:, :, 0]
-            s, width = trials[np.arange(len(s)), heights.argmax(axis=1)], width / 10
-        return float(heights.max())
+        powers = (pieces - pieces[:, :1]) @ _TO_POWERS.T
+        powers[:, 0] += pieces[:, 0]
+        return _highest(powers, NODES[pieces.argmax(axis=1)])
 
     @cached_property
     def _density(self) -> Array:
@@ -138,3 +136,22 @@ class Orbit:
         j = np.searchsorted(total, targets, side="right") - 1
         share = np.expm1(growth[j] * (targets - total[j]) / needed[j]) / np.expm1(growth[j])
         return np.append(self.mesh[j] + share * self.durations[j], self.mesh[-1])
+
+
+@lean_kernel
+def _highest(powers: Array, starts: Array) -> float:
+    """Climb each polynomial in s - 1/2 on ever finer grids, and return the highest top on [0, 1]."""
+    highest = -np.inf
+    for j in range(len(powers)):
+        best, top, width = starts[j], -np.inf, 0.25
+        for _ in range(6):
+            centre = best
+            for k in range(-10, 11):
+                s, height = min(max(centre + width * k / 10, 0.0), 1.0), 0.0
+                for power in range(DEGREE, -1, -1):
+                    height = height * (s - 0.5) + powers[j, power]
+                if height > top:
+                    best, top = s, height
+            width /= 10
+        highest = max(highest, top)
+    return highest

@@ -1,9 +1,7 @@
-"""The library's two errors, and the checks of names and numbers that raise them."""
+"""The library's two errors, and the words that their messages share."""
 
 import difflib
-import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 
 class ModelError(ValueError):
@@ -24,14 +22,6 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ModelError:
     return ModelError(f"Unknown {kind} {name!r:.100}.{hint} Known: {listing or 'none'}.")
 
 
-def finite_number(value: Any, what: str) -> float:
-    """`value` as a float, or a ModelError that names `what`."""
-    try:
-        if isinstance(value, str | bytes | complex):
-            raise TypeError
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ModelError(f"{what} must be a real number, not {value!r:.60}.") from None
-    if not math.isfinite(number):
-        raise ModelError(f"{what} must be finite, not {number}.")
-    return number
+def describe(point: Mapping[str, float]) -> str:
+    """A point, for a message or a repr."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())

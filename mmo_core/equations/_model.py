@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import ModelError, finite_number, unknown_name
+from mmo_core.equations._checks import finite_number
+from mmo_core.equations._errors import ModelError, unknown_name
 from mmo_core.equations._numeric import NumericFunction
 from mmo_core.equations._reset import Reset
 from mmo_core.equations._scope import Scope, checked_name, read_helpers
-from mmo_core.equations._system import evaluable, reset_rule, shared_system
+from mmo_core.equations._system import reset_rule, shared_system
 from mmo_core.equations._typeset import typeset, typeset_name
 
 MOST_DEFINITIONS = 1000
@@ -123,6 +124,11 @@ class Model:
         return self._resets[0] if self._resets else None
 
     @property
+    def autonomous(self) -> bool:
+        """Whether the equations are free of the time ``t``. The resets may still use it."""
+        return self._system.autonomous
+
+    @property
     def equations(self) -> Mapping[str, sympy.Expr]:
         """The derivative of each variable in SymPy, with helpers written out."""
         return MappingProxyType(self._equations)
@@ -190,7 +196,7 @@ class Model:
         return entries[: n * n].reshape(n, n, *entries.shape[1:])
 
     def _function(self, expression: sympy.Expr) -> NumericFunction:
-        return self._system.function(("value", expression), lambda: [evaluable(expression)])
+        return self._system.value(expression)
 
     def _set_parameters(self, values: Mapping[str, Any]) -> None:
         self._parameters = {name: finite_number(x, f"The parameter {name!r}") for name, x in values.items()}
@@ -226,6 +232,9 @@ class Model:
     def _vector(self, state: Any, what: str = "start") -> np.ndarray:
         return np.array(self._ordered(self._checked_state(state, what), what))
 
+    def _named(self, vector: np.ndarray) -> dict[str, float]:
+        return dict(zip(self._variables, vector.tolist(), strict=True))
+
     def _states(self, state: Any) -> np.ndarray:
         if isinstance(state, Mapping):
             named = {self._variables[self._variable_index(x)]: value for x, value in state.items()}
@@ -237,6 +246,10 @@ class Model:
 
     def _reset_gaps(self, y: Any, t: Any = 0.0) -> np.ndarray:
         return self._system.function("gaps", lambda: self._system.gaps)(y, self._values, t)
+
+    def _undoes_condition(self, index: int) -> bool:
+        """Whether a reset changes a variable of its own condition."""
+        return bool(self._system.gaps[index].has(*(self.symbols[x] for x in self._resets[index].to)))
 
     def _apply_reset(self, index: int, y: Any, t: Any = 0.0) -> np.ndarray:
         return self._system.function(("landing", index), lambda: self._system.landings[index])(
@@ -285,6 +298,12 @@ class Model:
         for first in range(0, len(values), _PARAMETERS_A_LINE):
             rows.append("& " + r",\quad ".join(values[first : first + _PARAMETERS_A_LINE]))
         return r"$$\begin{aligned}" + r" \\[3pt] ".join(rows) + r"\end{aligned}$$"
+
+
+def checked_model(given: Any) -> Model:
+    if not isinstance(given, Model):
+        raise ModelError(f"The first argument must be a Model, not {given!r:.60}.")
+    return given
 
 
 def _mapping(given: Any, what: str) -> Mapping[Any, Any]:

@@ -1,136 +1,103 @@
-"""Turn SymPy expressions into numerical code: NumPy for arrays, Numba for inner loops.
+"""SymPy expressions as machine code, for Python and for the compiled inner loops alike.
 
-The code is printed from the expression tree with names of our own, so no user's text ever reaches it.
+They go straight to Numba's back end, LLVM. Its front end would take a second for what needs milliseconds,
+and NumPy spends far longer on calling each operation than on doing it.
 """
 
-import hashlib
+import ctypes
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
+import llvmlite
 import numpy as np
-import scipy
 import sympy
+from llvmlite import binding as llvm
 
-from mmo_core.equations._errors import ModelError
-from mmo_core.equations._native import compile_native
-from mmo_core.equations._special import (
-    Bernoulli,
-    Choose,
-    Floor,
-    Logistic,
-    Power,
-    Step,
-    array_bernoulli,
-    native_bernoulli,
-)
+from mmo_core.equations import _cache
+from mmo_core.equations._assembly import assembly
 
-TIME = sympy.Symbol("t", real=True)
+# In lines of assembly.
+_WORTH_A_FILE = 100
+_TOO_LONG_TO_OPTIMISE = 10_000  # The time that this takes grows faster than the length.
 
-_ELEMENTARY = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc".split()
-_TEMPLATES = {
-    Bernoulli: "bernoulli({}, {})",
-    Logistic: "(1.0/(1.0 + exp(-{})))",
-    Step: "(1.0*({} >= 0.0))",
-    Floor: "floor({})",
-    Power: "({}**{})",
-    sympy.Abs: "abs({})",
-    sympy.sign: "sign({})",
-    **{getattr(sympy, name): name + ("({}, {})" if name == "atan2" else "({})") for name in _ELEMENTARY},
-}
-_SHARED = {"floor": np.floor, "sign": np.sign, "nan": math.nan, "inf": math.inf}
-_NATIVE = {name: getattr(math, name) for name in [*_ELEMENTARY, "sqrt"]} | {"bernoulli": native_bernoulli}
-_ARRAY = {name: getattr(np, name) for name in [*_ELEMENTARY, "sqrt"] if "erf" not in name} | {
-    "erf": lambda x: scipy.special.erf(x),
-    "erfc": lambda x: scipy.special.erfc(x),
-    "bernoulli": array_bernoulli,
-    "where": np.where,
-}
-EVALUABLE = (sympy.Add, sympy.Mul, sympy.Pow, Choose, *_TEMPLATES)
+_POINTER, _COUNT = ctypes.c_void_p, ctypes.c_int64
+_AT_POINTS = ctypes.CFUNCTYPE(None, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER, _POINTER)
 
 
-def _code(node: sympy.Expr, names: dict[sympy.Symbol, str], native: bool) -> str:
-    def code(part: sympy.Expr) -> str:
-        return _code(part, names, native)
+@cache
+def _host() -> tuple[str, str, str]:
+    """The platform, the processor and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
-    if node.is_Symbol:
-        return names[node]
-    if node.is_Atom:
-        return f"({float(node)!r})" if node.is_extended_real else "nan"
-    if node.is_Add:
-        return "(" + " + ".join(map(code, node.args)) + ")"
-    if node.is_Mul:
-        below = [factor for factor in node.args if factor.is_Pow and factor.exp == -1]
-        above = "*".join(code(factor) for factor in node.args if factor not in below) or "1.0"
-        return "(" + "/".join([above, *(code(factor.base) for factor in below)]) + ")"
-    if node.is_Pow:
-        if node.exp.is_Number and node.exp < 0:
-            return f"(1.0/{code(sympy.Pow(node.base, -node.exp))})"
-        if node.exp == sympy.S.Half:
-            return f"sqrt({code(node.base)})"
-        whole = node.exp.is_Number and float(node.exp).is_integer()
-        return f"({code(node.base)}**{int(node.exp) if whole else code(node.exp)})"
-    parts = [code(part) for part in node.args]
-    if isinstance(node, Choose):
-        return ("({1} if {0} != 0.0 else {2})" if native else "where({0} != 0.0, {1}, {2})").format(*parts)
-    if isinstance(node, Bernoulli):
-        parts[0] = str(node.args[0])
-    if node.func not in _TEMPLATES:
-        raise ModelError(f"The function {node.func} cannot be evaluated in a model.")
-    return _TEMPLATES[node.func].format(*parts)
+
+def _machine(optimise: bool) -> llvm.TargetMachine:
+    platform, processor, features = _host()
+    target = llvm.Target.from_triple(platform)
+    return target.create_target_machine(processor, features, opt=2 if optimise else 0, jit=True)
+
+
+_compiler = cache(_machine)
+
+
+def _module(text: str) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple = _host()[0]
+    return module
+
+
+def _object_code(text: str) -> bytes:
+    key, lines = (text, llvmlite.__version__, _host()), text.count("\n")
+    if lines >= _WORTH_A_FILE and (code := _cache.load(key)):
+        return code
+    machine, module = _compiler(lines < _TOO_LONG_TO_OPTIMISE), _module(text)
+    module.data_layout = str(machine.target_data)
+    code = machine.emit_object(module)
+    if lines >= _WORTH_A_FILE:
+        _cache.store(key, code)
+    return code
 
 
 class NumericFunction:
-    """A list of expressions in time, state and parameters, as a function of them."""
+    """A list of expressions in time, state and parameters, as a function of them.
+
+    `address` is where the code for one point lies, for `call_native`. It lasts as long as this object.
+    """
 
     def __init__(
         self, expressions: Sequence[Any], state: Sequence[sympy.Symbol], parameters: Sequence[sympy.Symbol]
     ) -> None:
-        self.size = len(expressions)
-        common, self._results = sympy.cse(
-            [sympy.S(expression) for expression in expressions],
-            symbols=sympy.numbered_symbols(cls=sympy.Dummy, real=True),
-            order="none",
-        )
-        self._common = common
-        used = set().union(*(part.free_symbols for part in [*self._results, *(value for _, value in common)]))
-        sources = {x: f"y[{i}]" for i, x in enumerate(state)} | {
-            x: f"p[{i}]" for i, x in enumerate(parameters)
-        }
-        self._inputs = {symbol: source for symbol, source in sources.items() if symbol in used}
+        self.size, self._input_sizes = len(expressions), (len(state), len(parameters))
+        self._code = _object_code(assembly([sympy.S(x) for x in expressions], state, parameters))
+        self._engine = llvm.create_mcjit_compiler(_module(""), _machine(optimise=False))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._code))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("at_point")
+        self._at_points = _AT_POINTS(self._engine.get_function_address("at_points"))
 
-    def _define(self, native: bool) -> Callable[..., None]:
-        locals_ = [*self._inputs, *(symbol for symbol, _ in self._common)]
-        names = {TIME: "t"} | {symbol: f"x{i}" for i, symbol in enumerate(locals_)}
-        lines = [f"{names[symbol]} = {source}" for symbol, source in self._inputs.items()]
-        lines += [f"{names[symbol]} = {_code(value, names, native)}" for symbol, value in self._common]
-        lines += [f"out[{i}] = {_code(result, names, native)}" for i, result in enumerate(self._results)]
-        body = "\n    ".join([*lines, "return"])
-        name = "f_" + hashlib.sha256(body.encode()).hexdigest()[:32]
-        namespace: dict[str, Any] = {"__name__": __name__, **_SHARED, **(_NATIVE if native else _ARRAY)}
-        exec(compile(f"def {name}(t, y, p, out):\n    {body}", "<model>", "exec"), namespace)
-        return namespace[name]
-
-    @cached_property
-    def _on_arrays(self) -> Callable[..., None]:
-        return self._define(native=False)
-
-    @cached_property
-    def _compiled(self) -> Any:
-        return compile_native(self._define(native=True))
-
-    @cached_property
-    def address(self) -> int:
-        """Where the compiled function is, for `call_native`."""
-        return self._compiled.address
+    def rows(self, points: Any, p: Any, t: Any = 0.0) -> np.ndarray:
+        """A row of values for each row of `points`, at one time or at one for each."""
+        points, p, t = (np.ascontiguousarray(array, dtype=float) for array in (points, p, t))
+        count = len(points)
+        if (*points.shape[1:], *p.shape) != self._input_sizes or t.size not in (1, count):
+            raise ValueError(f"The shapes {points.shape}, {p.shape} and {t.shape} do not fit the model.")
+        out = np.empty((count, self.size))
+        self._at_points(count, t.ctypes.data, t.size > 1, points.ctypes.data, p.ctypes.data, out.ctypes.data)
+        return out
 
     def __call__(self, y: Any, p: Any, t: Any = 0.0) -> np.ndarray:
-        y, p, t = np.asarray(y, dtype=float), np.asarray(p, dtype=float), np.asarray(t, dtype=float)[()]
-        shape = (
-            np.broadcast_shapes(y.shape[1:], p.shape[1:], t.shape) if t.ndim or p.ndim > 1 else y.shape[1:]
-        )
-        out = np.empty((self.size, *shape))
-        with np.errstate(all="ignore"):
-            self._on_arrays(t, y, p, out)
-        return out
+        """The first axis runs over the variables, and then over the values. The others broadcast with t."""
+        y, t = np.asarray(y, dtype=float), np.asarray(t, dtype=float)
+        if y.ndim == 1 and t.ndim == 0:
+            return self.rows(y[None], p, t)[0]
+        shape = np.broadcast_shapes(y.shape[1:], t.shape)
+        points = np.broadcast_to(np.moveaxis(y, 0, -1), (*shape, len(y))).reshape(math.prod(shape), len(y))
+        values = self.rows(points, p, np.broadcast_to(t, shape) if t.ndim else t)
+        return np.ascontiguousarray(values.T).reshape(self.size, *shape)

@@ -7,7 +7,7 @@ The tokens are ours but the grammar is not. XPPAUT has three levels, each groupe
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mmo_core.equations._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Node, Source, _Parser
+from mmo_core.equations._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Node, Source, Tokens
 
 _XPPAUT_LEVELS = (("+", "-", "|"), ("*", "/", "&"), ("^", "**", *COMPARISONS))
 # How tightly the same operators bind in equation text.
@@ -39,7 +39,7 @@ def translate(text: str, resolve: Resolver) -> Formula:
     return Formula(piece.text, translator.regrouped)
 
 
-class _Translator(_Parser):
+class _Translator(Tokens):
     def __init__(self, source: Source, resolve: Resolver) -> None:
         super().__init__(source)
         self.resolve, self.regrouped = resolve, False

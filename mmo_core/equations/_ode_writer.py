@@ -11,8 +11,9 @@ from typing import Any
 
 import sympy
 
-from mmo_core.equations._errors import ModelError, finite_number
-from mmo_core.equations._model import Model
+from mmo_core.equations._checks import positive_number
+from mmo_core.equations._errors import ModelError
+from mmo_core.equations._model import Model, checked_model
 from mmo_core.equations._ode_printing import Printer, as_text
 from mmo_core.equations._syntax import NAME
 
@@ -44,13 +45,9 @@ def to_ode(model: Model, path: str | os.PathLike[str] | None = None, *, total: f
     total
         The length of a run. By default that of the file from which the model was read, or else 100.
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"The first argument must be a Model, not {model!r:.60}.")
     if total is None:
         total = getattr(model, "total", None) or _DEFAULT_TOTAL
-    if (total := finite_number(total, "total")) <= 0:
-        raise ModelError(f"total must be positive, not {total:g}.")
-    text = _Writer(model).file(total)
+    text = _Writer(checked_model(model)).file(positive_number(total, "total"))
     if path is not None:
         Path(path).write_text(text, encoding="utf-8", newline="\n")
     return text
@@ -127,10 +124,13 @@ class _Writer:
         model = self.model
         state = model._vector(dict.fromkeys(model.variables, 0.0) | dict(model.start))
         for index, rule in enumerate(model.resets):
-            moved = model._system.gaps[index].has(*(model.symbols[x] for x in rule.to))
-            if moved and not rule.crossing_only and model._reset_gaps(state)[index] > 0:
+            if (
+                model._undoes_condition(index)
+                and not rule.crossing_only
+                and model._reset_gaps(state)[index] > 0
+            ):
                 state = model._apply_reset(index, state)
-        return dict(zip(model.variables, state.tolist(), strict=True))
+        return model._named(state)
 
     def define(self, name: str) -> None:
         """Write a helper once, after those that it uses: XPPAUT evaluates fixed quantities in order."""
@@ -190,7 +190,7 @@ class _Writer:
 
     def options(self, total: float) -> list[str]:
         # CVODE's steps can outgrow dt, and so pass over a pulse or an event; those of "stiff" cannot.
-        smooth = self.model._system.autonomous and not self.model.resets
+        smooth = self.model.autonomous and not self.model.resets
         method = "meth=cvode, tol=1e-10, atol=1e-10" if smooth else "meth=stiff, tol=1e-8, dtmin=1e-14"
         return [
             f"@ total={total!r}".removesuffix(".0") + f", dt={total / _OUTPUT_ROWS:.6g}, {method}",

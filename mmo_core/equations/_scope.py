@@ -11,8 +11,9 @@ from sympy.core.function import AppliedUndef
 
 from mmo_core.equations import _builtins
 from mmo_core.equations._builtins import FUNCTIONS, Refused
-from mmo_core.equations._errors import ModelError, finite_number, unknown_name
-from mmo_core.equations._numeric import TIME
+from mmo_core.equations._checks import finite_number
+from mmo_core.equations._errors import ModelError, unknown_name
+from mmo_core.equations._special import TIME
 from mmo_core.equations._syntax import NAME, Node, Source, parse
 
 MOST_TERMS = 20_000

@@ -1,17 +1,13 @@
-"""The few functions that safe equations are written in, symbolically and numerically."""
+"""The symbol for time, and the few functions that safe equations are written in."""
 
 import math
 from fractions import Fraction
-from typing import Any
 
-import numpy as np
 import sympy
 
-from mmo_core.equations._native import lean_kernel
-
-_HIGHEST_DERIVATIVE = 8
+TIME = sympy.Symbol("t", real=True)
+SERIES_RADIUS = 0.7
 _SERIES_TERMS = 20
-_SERIES_RADIUS = 0.7
 
 
 class _RealFunction(sympy.Function):
@@ -66,61 +62,18 @@ class Choose(_RealFunction):
         return Choose(condition, first.diff(symbol), second.diff(symbol))
 
 
-def _series_table() -> np.ndarray:
-    """Row k: Taylor coefficients of Bernoulli(k, x)."""
+def bernoulli_series(order: int) -> list[float]:
+    """The Taylor coefficients of Bernoulli(order, x), enough for |x| < SERIES_RADIUS."""
     numbers = [Fraction(1)]
-    for m in range(1, _SERIES_TERMS + _HIGHEST_DERIVATIVE):
+    for m in range(1, _SERIES_TERMS + order):
         numbers.append(-sum((math.comb(m + 1, j) * b for j, b in enumerate(numbers)), Fraction()) / (m + 1))
-    orders, terms = range(_HIGHEST_DERIVATIVE + 1), range(_SERIES_TERMS)
-    return np.array([[float(numbers[k + j] / math.factorial(j)) for j in terms] for k in orders])
+    return [float(numbers[order + j] / math.factorial(j)) for j in range(_SERIES_TERMS)]
 
 
-def _tail_table() -> np.ndarray:
-    """Row k: the k-th derivative of s = 1/(exp(x) - 1) as a polynomial in s, from s' = -s - s^2."""
-    table = np.zeros((_HIGHEST_DERIVATIVE + 1, _HIGHEST_DERIVATIVE + 2))
-    table[0, 1] = 1.0
-    for k in range(_HIGHEST_DERIVATIVE):
-        for power in range(1, k + 2):
-            table[k + 1, power : power + 2] -= power * table[k, power]
-    return table
-
-
-_SERIES, _TAIL = _series_table(), _tail_table()
-
-
-def _near_zero(order: int, x: Any) -> Any:
-    even, odd, square = 0.0, 0.0, x * x
-    for j in range(_SERIES_TERMS - 2, -1, -2):
-        even = even * square + _SERIES[order, j]
-        odd = odd * square + _SERIES[order, j + 1]
-    return even + x * odd
-
-
-def _away_from_zero(order: int, x: Any) -> Any:
-    # Evaluated at |x|, where nothing cancels, and reflected by B(x) = B(-x) - x.
-    size, negative = np.abs(x), x < 0
-    s = 1.0 / (np.exp(size) - 1.0)
-    if order == 0:
-        return size * (s + negative)
-    value = 0.0
-    for power in range(order + 1, 0, -1):
-        value = (value + size * _TAIL[order, power] + order * _TAIL[order - 1, power]) * s
-    return value * (1 - 2 * (order % 2) * negative) - (order == 1) * negative
-
-
-_native_near_zero, _native_away_from_zero = lean_kernel(_near_zero), lean_kernel(_away_from_zero)
-
-
-@lean_kernel
-def native_bernoulli(order: int, x: float) -> float:
-    return _native_near_zero(order, x) if abs(x) < _SERIES_RADIUS else _native_away_from_zero(order, x)
-
-
-def array_bernoulli(order: int, x: Any) -> Any:
-    near = np.abs(x) < _SERIES_RADIUS
-    if np.ndim(x) == 0:
-        return _near_zero(order, x) if near else _away_from_zero(order, x)
-    values = _away_from_zero(order, x)
-    if near.any():
-        values[near] = _near_zero(order, x[near])
-    return values
+def bernoulli_tail(order: int) -> list[int]:
+    """A derivative of s = 1/(exp(x) - 1), as the coefficients of s, s^2, ..., from s' = -s - s^2."""
+    coefficients = [1]
+    for _ in range(order):
+        terms = [-power * c for power, c in enumerate(coefficients, 1)]
+        coefficients = [own + lower for own, lower in zip([*terms, 0], [0, *terms], strict=True)]
+    return coefficients

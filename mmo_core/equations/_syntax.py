@@ -60,14 +60,16 @@ def parse(source: Source) -> Node:
     return tree
 
 
-class _Parser:
+class Tokens:
+    """The tokens of a text, waiting to be read by a grammar."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         found = [
             Node(match.lastgroup or "", match.start(), match[0]) for match in _TOKEN.finditer(source.text)
         ]
         self.waiting = [Node("end", len(source.text)), *reversed(found)]
-        self.depth = self.tower = 0
+        self.depth = 0
 
     @property
     def next(self) -> Node:
@@ -84,6 +86,10 @@ class _Parser:
             raise self.unexpected("an operator (a product needs its *)")
         else:
             raise self.unexpected(repr(text) if text else "an operator")
+
+
+class _Parser(Tokens):
+    tower = 0
 
     def chain(self, level: int) -> Node:
         if level == len(_LEVELS):

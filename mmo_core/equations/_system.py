@@ -4,14 +4,17 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import sympy
 
+from mmo_core.equations._assembly import EVALUABLE
 from mmo_core.equations._builtins import holds
 from mmo_core.equations._errors import ModelError, unknown_name
-from mmo_core.equations._numeric import EVALUABLE, TIME, NumericFunction
+from mmo_core.equations._numeric import NumericFunction
 from mmo_core.equations._reset import Reset
 from mmo_core.equations._safe import make_safe
 from mmo_core.equations._scope import Scope
+from mmo_core.equations._special import TIME
 
 
 class System:
@@ -29,6 +32,8 @@ class System:
         self.gaps = [evaluable(gap) for gap, _ in reset_rules]
         self.landings = [[evaluable(new) for new in landing] for _, landing in reset_rules]
         self._memory: dict[Hashable, Any] = {}
+        # Users may ask for ever new expressions, so these are not all kept.
+        self.value = lru_cache(maxsize=256)(self._value)
 
     def remember(self, key: Hashable, build: Callable[[], Any]) -> Any:
         if key not in self._memory:
@@ -41,15 +46,23 @@ class System:
             key, lambda: NumericFunction(build(), self.state_symbols, self.parameter_symbols)
         )
 
+    def _value(self, expression: sympy.Expr) -> NumericFunction:
+        return NumericFunction([evaluable(expression)], self.state_symbols, self.parameter_symbols)
+
     @cached_property
     def rhs(self) -> NumericFunction:
         return self.function("rhs", lambda: self.field)
 
     @cached_property
     def jacobian(self) -> NumericFunction:
-        """Row by row, followed by the derivatives in time."""
+        """Row by row, followed by the derivatives in time and by the field, which shares most of the work."""
         entries = [f.diff(x) for f in self.field for x in self.state_symbols]
-        return self.function("jacobian", lambda: entries + [f.diff(TIME) for f in self.field])
+        return self.function("jacobian", lambda: entries + [f.diff(TIME) for f in self.field] + self.field)
+
+    def jacobians(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The Jacobian matrix at each row of `points`."""
+        n = len(self.field)
+        return self.jacobian.rows(points, values)[:, : n * n].reshape(-1, n, n)
 
     def parameter_derivative(self, name: str) -> NumericFunction:
         symbol = sympy.Symbol(name, real=True)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmo_core.continuation._arclength import Point, checked_span, checked_steps
+from mmo_core.continuation._arclength import Point
 from mmo_core.continuation._trace import Path, Zero, trace
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._checks import span_around, whole_number
+from mmo_core.equations._errors import SolverError, describe
 from mmo_core.geometry._linearisation import (
     FoldedSingularity,
     classify_folded,
@@ -15,7 +16,7 @@ from mmo_core.geometry._linearisation import (
     located_in,
 )
 from mmo_core.geometry._newton import distinct, solve
-from mmo_core.geometry._slow_fast import EDGE, Box, SlowFast, describe
+from mmo_core.geometry._slow_fast import EDGE, Box, SlowFast
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -153,7 +154,7 @@ def continue_folded_singularities(
         direction=0,
         tests=tests,
         stop=lambda u: geometry.faces(u[:-1]).min() + EDGE,
-        max_steps=checked_steps(max_steps),
+        max_steps=whole_number(max_steps, "max_steps"),
     )
     return FoldedBranch(geometry, parameter, path)
 
@@ -161,10 +162,7 @@ def continue_folded_singularities(
 def checked_parameter(geometry: SlowFast, name: str, span: object) -> tuple[float, tuple[float, float]]:
     """Return a parameter's present value and its range, which must hold that value."""
     value = float(geometry.model._values[geometry.model._parameter_index(name)])
-    low, high = sorted(checked_span(span, f"The range of {name!r}"))
-    if not low <= value <= high:
-        raise ModelError(f"The range ({low:g}, {high:g}) must hold the starting value, {name}={value:.8g}.")
-    return value, (low, high)
+    return value, span_around(name, span, value)
 
 
 def named_ends(path: Path) -> tuple[str, ...]:

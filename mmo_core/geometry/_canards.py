@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError
+from mmo_core.equations._errors import ModelError, describe
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._flow import NUDGE, Leg, is_on_fold, jump, slide, slide_while_attracting
 from mmo_core.geometry._folds import fold_curve
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._outline import funnel_fold, funnel_outline
-from mmo_core.geometry._slow_fast import Box, Point, SlowFast, describe
+from mmo_core.geometry._slow_fast import Box, Point, SlowFast
 
 
 class SingularCanard(Curve):

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._checks import finite_number, positive_number, span_of, whole_number
+from mmo_core.equations._errors import ModelError, SolverError
 from mmo_core.equations._model import Model
 from mmo_core.geometry._shooting import fast_index, shoot, with_endings
-from mmo_core.geometry._slow_fast import Point, checked_range
+from mmo_core.geometry._slow_fast import Point
 from mmo_core.simulation._steps import joined
 from mmo_core.simulation._trajectory import Trajectory
 
@@ -100,11 +101,9 @@ def canard_parameter(
     """
     fast_index(model)
     model._parameter_index(parameter)
-    low, high = checked_range(parameter, span)
-    if turns is not None and (not isinstance(turns, int | np.integer) or not 0 <= turns < _MOST_TURNS):
-        raise ModelError(f"turns must be a whole number from 0 to {_MOST_TURNS - 1}, not {turns!r:.60}.")
-    if not finite_number(t_end, "t_end") > 0:
-        raise ModelError(f"t_end must be positive, not {t_end:g}.")
+    low, high = span_of(parameter, span, rising=True)
+    turns = None if turns is None else whole_number(turns, "turns", 0, _MOST_TURNS - 1)
+    t_end = positive_number(t_end, "t_end")
     level = None if threshold is None else finite_number(threshold, "threshold")
     passage = _Passage(model, parameter, start, level, t_end)
     if turns is None:
@@ -219,17 +218,12 @@ class _Passage:
         system = model._system
         x, f = system.state_symbols[self._fast], system.field[self._fast]
 
-        def endings(controls: Sequence[sympy.Symbol]) -> list[sympy.Expr]:
+        def recipe(controls: Sequence[sympy.Symbol]) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
             approaching, direction, entry, wall, by_fold = controls
             slope = f.diff(x)
             next_fold = sympy.Min(-slope, -direction * slope.diff(x), direction * (x - entry), evaluate=False)
             turns_back = sympy.Min(-direction * f, slope, evaluate=False)
-            return [
-                approaching * slope,
-                turns_back,
-                direction * (x - wall),
-                by_fold * next_fold,
-                *system.gaps,
-            ]
+            escapes = [direction * (x - wall), by_fold * next_fold, *system.gaps]
+            return system.field, [approaching * slope, turns_back, *escapes]
 
-        return with_endings(model, "connection", endings, [float(setting) for setting in settings])
+        return with_endings(model, "connection", recipe, settings)

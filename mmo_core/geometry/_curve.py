@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from mmo_core.equations._errors import finite_number, unknown_name
-from mmo_core.geometry._slow_fast import describe
+from mmo_core.equations._checks import finite_number
+from mmo_core.equations._errors import describe, unknown_name
 
 
 class _Sampled:
@@ -121,3 +121,12 @@ class Surface(_Sampled):
 
     def __repr__(self) -> str:
         return f"<surface of {len(self.triangles)} triangles in ({', '.join(self.variables)})>"
+
+
+def chords_meet(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for chord i of one plane curve and j of another, how far along each their lines meet."""
+    a, b = first @ [1, 1j], second @ [1, 1j]
+    da, db, offset = np.diff(a)[:, None], np.diff(b), b[:-1] - a[:-1, None]
+    with np.errstate(all="ignore"):
+        area = (da.conj() * db).imag
+        return (offset.conj() * db).imag / area, (offset.conj() * da).imag / area

@@ -3,7 +3,7 @@
 import sympy
 
 from mmo_core.equations._errors import ModelError
-from mmo_core.equations._model import Model
+from mmo_core.equations._model import Model, checked_model
 
 _Derived = tuple[sympy.Expr, list[sympy.Expr]]
 
@@ -47,9 +47,7 @@ def derive(model: Model) -> _Derived:
 
 
 def _require_two_slow_variables(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise ModelError(f"Expected a Model, not {type(model).__name__}.")
-    if not model.fast:
+    if not checked_model(model).fast:
         raise ModelError(
             "The model does not say which variables are fast. Pass fast=[...] to Model, or use "
             f"model.with_fast([...]), leaving two of {', '.join(model.variables)} slow."
@@ -60,7 +58,7 @@ def _require_two_slow_variables(model: Model) -> None:
             f"({', '.join(model.slow) or 'none'}). Choose another split with model.with_fast([...])."
         )
     rules = [*model._system.gaps, *(new for landing in model._system.landings for new in landing)]
-    if not model._system.autonomous or any(model.symbols["t"] in rule.free_symbols for rule in rules):
+    if not model.autonomous or any(model.symbols["t"] in rule.free_symbols for rule in rules):
         raise ModelError(
             "The slow-fast geometry needs equations and resets that do not depend on the time t."
         )

@@ -1,18 +1,20 @@
 """The two motions of the singular limit: along a fast fibre, and under the reduced flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import SolverError
+from mmo_core.equations._errors import SolverError, describe
 from mmo_core.equations._model import Model
-from mmo_core.equations._reset import Reset
 from mmo_core.geometry._desingularised import derive
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded
 from mmo_core.geometry._newton import Equations, null_space, solve
-from mmo_core.geometry._slow_fast import SlowFast, describe
-from mmo_core.simulation._integration import Integration
+from mmo_core.geometry._shooting import launch, with_endings
+from mmo_core.geometry._slow_fast import SlowFast
 
 NUDGE = 1e-5  # how far from a point of rest a motion is started, as a share of the box
 _ARRIVED = 1e-7
@@ -164,9 +166,6 @@ class _Motion:
         self.geometry, self.side, self.sense = geometry, side, -1 if backward else 1
         self.walls, model = walls, geometry.model
         self.resets = model.resets if resets else ()
-        self.template, self.controls = model._system.remember(
-            ("singular motion", model.fast), lambda: _template(model)
-        )
 
     def run(self, start: np.ndarray) -> Leg:
         geometry, pieces, duration, span = self.geometry, [start[None]], 0.0, 0.0
@@ -199,9 +198,8 @@ class _Motion:
     def _stage(self, point: np.ndarray, armed: np.ndarray, span: float) -> tuple[np.ndarray, str]:
         """Return the state after each step, with the slow time last, and what cut the stage short."""
         width = self.geometry.width
-        start = dict(zip(self.template.variables, [*(point * width), 0.0], strict=True))
-        run = Integration(self._model(armed), start, span, rtol=_TOLERANCE, until="reset")
-        run.atol[:] = [*(_TOLERANCE * width / 10), 1e100]
+        atol = np.append(_TOLERANCE * width / 10, 1e100)
+        run = launch(self._model(armed), np.append(point * width, 0.0), span, _TOLERANCE, atol)
         states = []
         try:
             for piece in run.pieces():
@@ -212,14 +210,14 @@ class _Motion:
                     break
         except SolverError as error:
             # Beyond the box the equations may blow up, or mean nothing: that is just a way of leaving it.
-            last = run.work.y[:-1] / width
+            last = run.state[:-1] / width
             if self.geometry.inside(last, -_BESIDE):
                 raise SolverError(
                     f"The {'reduced flow' if self.side else 'fast fibre'} cannot be followed beyond "
                     f"{describe(self.geometry.named(last))}: the equations are singular or jump there. "
                     "Choose a box that leaves this point out."
                 ) from error
-            return np.concatenate([*states, run.work.y[None]]), "box"
+            return np.concatenate([*states, run.state[None]]), "box"
         return np.concatenate(states), "obstacle" if run.stopped else ""
 
     def _armed(self, point: np.ndarray) -> np.ndarray:
@@ -235,9 +233,8 @@ class _Motion:
     def _model(self, armed: np.ndarray) -> Model:
         sides = np.column_stack([self.geometry.width, *self.walls]).ravel()
         settings = [float(self.side == 0), self.sense * abs(self.side), self.side, *sides, *armed]
-        return self.template.with_parameters(
-            **self.geometry.model.parameters, **dict(zip(self.controls, settings, strict=True))
-        )
+        model = self.geometry.model
+        return with_endings(model, "singular motion", partial(_both_motions, model), settings)
 
     def _heading(self, point: np.ndarray) -> np.ndarray:
         velocity = self._field(point)[0]
@@ -282,34 +279,20 @@ class _Motion:
         return None
 
 
-def _template(model: Model) -> tuple[Model, list[str]]:
-    """Return the model of both motions, with the conditions that end them, and the names of its settings."""
-    system, prefix = model._system, "singular_"
-    while any(name.startswith(prefix) for name in (*model.variables, *model.parameters)):
-        prefix += "x"
-    controls = []
-
-    def control(name: str) -> sympy.Symbol:
-        controls.append(prefix + name)
-        return sympy.Symbol(prefix + name, real=True)
-
-    fibre, reduced, side = map(control, ("fibre", "reduced", "side"))
+def _both_motions(
+    model: Model, settings: Sequence[sympy.Symbol]
+) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+    """Return the rates of the variables and of slow time, and the conditions that end either motion."""
+    system, controls = model._system, iter(settings)
+    fibre, reduced, side = islice(controls, 3)
     determinant, field = derive(model)
-    equations = {
-        name: reduced * slow + (fibre * rate if name in model.fast else 0)
+    rates = [
+        reduced * slow + (fibre * rate if name in model.fast else 0)
         for name, slow, rate in zip(model.variables, field, system.field, strict=True)
-    }
-    equations[prefix + "time"] = reduced * determinant
-    obstacles = [-side * determinant - fibre]
-    for i, x in enumerate(system.state_symbols):
-        width, low, high = (control(f"{name}{i}") for name in ("width", "low", "high"))
-        obstacles += [low - x / width, x / width - high]
-    for i, gap in enumerate(system.gaps):
-        armed = control(f"reset{i}")
-        obstacles.append(armed * gap + (armed**2 - 1))
-    # These resets never act: a run stops at the first of them.
-    stops = [
-        Reset(sympy.StrictGreaterThan(obstacle, 0, evaluate=False), {prefix + "time": 0}, crossing_only=True)
-        for obstacle in obstacles
     ]
-    return Model(equations, dict(model.parameters) | dict.fromkeys(controls, 1.0), reset=stops), controls
+    obstacles = [-side * determinant - fibre]
+    for x in system.state_symbols:
+        width, low, high = islice(controls, 3)
+        obstacles += [low - x / width, x / width - high]
+    obstacles += [armed * gap + (armed**2 - 1) for armed, gap in zip(controls, system.gaps, strict=True)]
+    return [*rates, reduced * determinant], obstacles

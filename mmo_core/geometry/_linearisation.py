@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError
-from mmo_core.geometry._slow_fast import Box, SlowFast, describe
+from mmo_core.equations._errors import ModelError, describe
+from mmo_core.geometry._slow_fast import Box, SlowFast
 
 # Rounding moves a double root by about the square root of machine precision, and its eigenvalue with it.
 _ZERO_RATIO = 1e-7

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._checks import whole_number
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._curve import Curve, Surface
 from mmo_core.geometry._flow import jump
@@ -12,7 +13,7 @@ from mmo_core.geometry._folds import fold_curves
 from mmo_core.geometry._mesh import triangulate
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._singularities import all_roots, usable_seeds
-from mmo_core.geometry._slow_fast import Box, Point, SlowFast, describe
+from mmo_core.geometry._slow_fast import Box, Point, SlowFast
 
 
 class CriticalManifold:
@@ -127,6 +128,4 @@ def critical_manifold(model: Model, *, box: Box, resolution: int = 28) -> Critic
     """
     geometry = SlowFast(model, box)
     usable_seeds(geometry)
-    if not isinstance(resolution, int | np.integer) or not 2 <= resolution <= 100:
-        raise ModelError(f"resolution must be a whole number from 2 to 100, not {resolution!r}.")
-    return CriticalManifold(geometry, int(resolution))
+    return CriticalManifold(geometry, whole_number(resolution, "resolution", 2, 100))

@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mmo_core.equations._native import lean_kernel
+from mmo_core.simulation._small_matrices import factorise, substitute
+
 # Maps points (count, n) to residuals (count, m) and Jacobians (count, m, n), with m <= n.
 Equations = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -12,6 +15,7 @@ _ROUNDING = 1e-13
 # A multiple root is approached slowly and its residual is noisy, so the last iterate is judged more kindly.
 _ROUNDING_AT_MULTIPLE_ROOT = 1e-10
 _LARGEST_UNCERTAINTY = 1e-4
+_TINY = float(np.finfo(float).tiny)
 
 
 def solve(
@@ -33,15 +37,15 @@ def solve(
         for remaining in range(iterations, -1, -1):
             if not active.size:
                 break
-            residual, jacobian = _unit_rows(*equations(points[active]))
-            finite = np.isfinite(residual).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+            here = points[active]
+            residual, jacobian, terms = _unit_rows(equations, here)
+            misfit = (np.abs(residual) / terms).max(axis=1)
             tolerance = _ROUNDING if remaining else _ROUNDING_AT_MULTIPLE_ROOT
-            done = (np.abs(residual) <= tolerance * _size_of_terms(jacobian, points[active])).all(axis=1)
-            solved[active[done & finite]] = True
-            moving = finite & ~done
+            solved[active[misfit <= tolerance]] = True
+            moving = (misfit > tolerance) & (misfit < np.inf)
             active = active[moving]
             if remaining and active.size:
-                points[active] -= _step(residual[moving], jacobian[moving])
+                points[active] = (here - _step(residual, jacobian))[moving]
                 if keep is not None:
                     active = active[keep(points[active])]
     return points, solved
@@ -58,7 +62,7 @@ def polish(equations: Equations, roots: np.ndarray) -> np.ndarray:
         for _ in range(60):
             if not active.size:
                 break
-            residual, jacobian = map(np.nan_to_num, _unit_rows(*equations(roots[active])))
+            residual, jacobian, _ = map(np.nan_to_num, _unit_rows(equations, roots[active]))
             step = _step(residual, jacobian)
             size = np.abs(step).max(axis=1)
             cancelled = (
@@ -77,9 +81,9 @@ def distinct(equations: Equations, roots: np.ndarray) -> np.ndarray:
     if not len(roots):
         return roots
     with np.errstate(all="ignore"):
-        _, jacobian = _unit_rows(*equations(roots))
+        _, jacobian, terms = _unit_rows(equations, roots)
         smallest = np.linalg.svd(jacobian, compute_uv=False)[:, -1]
-        error = 10 * _ROUNDING * _size_of_terms(jacobian, roots).max(axis=1) / smallest
+        error = 10 * _ROUNDING * terms.max(axis=1) / smallest
     error = np.clip(np.nan_to_num(error, nan=np.inf), 1e-11, _LARGEST_UNCERTAINTY)
     kept = []
     while len(roots):
@@ -95,32 +99,67 @@ def null_space(rows: np.ndarray, dimension: int) -> np.ndarray:
     return np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))[2][..., -dimension:, :]
 
 
-def _unit_rows(residual: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = np.abs(jacobian).max(axis=2)
-    lengths[lengths == 0] = np.finfo(float).tiny
-    return residual / lengths, jacobian / lengths[:, :, None]
+def _unit_rows(equations: Equations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the residuals and Jacobians with each row scaled to size 1, and the size of each row's terms."""
+    residual, jacobian = (np.array(part, dtype=float, order="C") for part in equations(points))
+    terms = np.empty(residual.shape)
+    _scale_rows(np.ascontiguousarray(points), residual, jacobian, terms)
+    return residual, jacobian, terms
 
 
-def _size_of_terms(jacobian: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return (np.abs(jacobian) @ (np.abs(points) + 0.01)[:, :, None])[:, :, 0]
+@lean_kernel
+def _scale_rows(points: np.ndarray, residual: np.ndarray, jacobian: np.ndarray, terms: np.ndarray) -> None:
+    count, m, n = jacobian.shape
+    for k in range(count):
+        for i in range(m):
+            row, length, total = jacobian[k, i], _TINY, _TINY
+            for j in range(n):
+                length = max(length, abs(row[j]))
+            for j in range(n):
+                row[j] /= length
+                total += abs(row[j]) * (abs(points[k, j]) + 0.01)
+            residual[k, i] /= length
+            terms[k, i] = total
 
 
 def _step(residual: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
     """Take Newton's step where it is short, and a Levenberg-Marquardt step where it is not."""
-    step = np.full((len(residual), jacobian.shape[2]), np.inf)
-    if jacobian.shape[1] == jacobian.shape[2]:
-        regular = np.linalg.det(jacobian) != 0
-        step[regular] = np.linalg.solve(jacobian[regular], residual[regular, :, None])[:, :, 0]
-    else:
-        step = _damped_step(residual, jacobian, np.zeros(len(residual)))
-    long = ~(np.abs(step).max(axis=1) <= _LONGEST_STEP)
-    if long.any():
-        damping = (residual[long] ** 2).sum(axis=1) / (2 * _LONGEST_STEP) ** 2
-        step[long] = _damped_step(residual[long], jacobian[long], np.minimum(damping, 1e100))
-    return step
+    count, m, n = jacobian.shape
+    steps = np.empty((count, n))
+    _fill_steps(residual, jacobian, steps, np.empty(m * m), np.empty(m, np.uint64), np.empty(m))
+    return steps
 
 
-def _damped_step(residual: np.ndarray, jacobian: np.ndarray, damping: np.ndarray) -> np.ndarray:
-    transposed = jacobian.transpose(0, 2, 1)
-    normal = jacobian @ transposed + (damping[:, None, None] + 1e-14) * np.eye(jacobian.shape[1])
-    return (transposed @ np.linalg.solve(normal, residual[:, :, None]))[:, :, 0]
+@lean_kernel
+def _fill_steps(
+    residual: np.ndarray,
+    jacobian: np.ndarray,
+    steps: np.ndarray,
+    matrix: np.ndarray,
+    order: np.ndarray,
+    solution: np.ndarray,
+) -> None:
+    count, m, n = jacobian.shape
+    for k in range(count):
+        rows, step, damping = jacobian[k], steps[k], 0.0
+        for attempt in range(2):
+            direct = m == n and attempt == 0  # Otherwise by the normal equations, for the shortest step.
+            for i in range(m):
+                for j in range(m):
+                    product = (damping + 1e-14) * (i == j)
+                    for column in range(n):
+                        product += rows[i, column] * rows[j, column]
+                    matrix[i * m + j] = rows[i, j] if direct else product
+            factorise(matrix, order, m)
+            substitute(matrix, order, residual[k], solution, 0, 1, m)
+            short = True
+            for j in range(n):
+                product = 0.0
+                for i in range(m):
+                    product += rows[i, j] * solution[i]
+                step[j] = solution[j] if direct else product
+                short &= abs(step[j]) <= _LONGEST_STEP
+            if short:
+                break
+            for i in range(m):
+                damping = min(damping + (residual[k, i] / (2 * _LONGEST_STEP)) ** 2, 1e100)

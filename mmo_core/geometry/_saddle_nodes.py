@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mmo_core.continuation._arclength import Point, checked_steps
+from mmo_core.continuation._arclength import Point
 from mmo_core.continuation._trace import Path, trace
-from mmo_core.equations._errors import ModelError
+from mmo_core.equations._checks import whole_number
+from mmo_core.equations._errors import ModelError, describe
 from mmo_core.geometry._branches import FoldedBifurcation, checked_parameter, named_ends
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import located_in
 from mmo_core.geometry._newton import solve
-from mmo_core.geometry._slow_fast import EDGE, Box, SlowFast, describe
+from mmo_core.geometry._slow_fast import EDGE, Box, SlowFast
 
 
 class SaddleNodeCurve(Curve):
@@ -104,7 +105,7 @@ def continue_folded_saddle_nodes(
         direction=0,
         tests=tests,
         stop=lambda u: geometry.faces(u[:-2]).min() + EDGE,
-        max_steps=checked_steps(max_steps),
+        max_steps=whole_number(max_steps, "max_steps"),
     )
     return SaddleNodeCurve(bifurcation.kind, equations, path)
 

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._checks import finite_number
+from mmo_core.equations._errors import ModelError, SolverError, describe
+from mmo_core.equations._system import System
 from mmo_core.geometry._canards import incoming_mode, separatrix
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import FoldedSingularity
 from mmo_core.geometry._seed_curve import SeedCurve
 from mmo_core.geometry._shooting import shoot, with_endings
-from mmo_core.geometry._slow_fast import Point, describe
+from mmo_core.geometry._slow_fast import Point
 from mmo_core.simulation._trajectory import Trajectory
 
 _SURVEY, TOLERANCE = 1e-11, 1e-12
@@ -69,6 +72,14 @@ class Section:
         return f"{terms[0][1]}{rest} = {normal @ self.origin + 0:.6g}"
 
 
+def _until_section(
+    system: System, settings: Sequence[sympy.Symbol]
+) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+    x, (sense, *normal, level), low, high = system.state_symbols, settings[:5], settings[5:8], settings[8:]
+    walls = [gap for i in range(3) for gap in (low[i] - x[i], x[i] - high[i])]
+    return [sense * rate for rate in system.field], [sum(normal[i] * x[i] for i in range(3)) - level, *walls]
+
+
 class SectionMap:
     """The map from the seeds on one sheet to the section: side 1 is attracting, -1 repelling."""
 
@@ -93,14 +104,8 @@ class SectionMap:
         seeds = np.array([self.seeds(s) for s in np.linspace(*self.seeds.ends, 20)])
         low, high = seeds.min(axis=0) - 2 * width, seeds.max(axis=0) + 2 * width
         (low if reach[1] > 0 else high)[fast] = 2 * states[0, fast] - self.seeds(0.0)[fast]
-        settings = [*(side * section.normal), side * section.normal @ section.origin, *low, *high]
-        x = model._system.state_symbols
-
-        def endings(c: Sequence[sympy.Symbol]) -> list[sympy.Expr]:
-            walls = [gap for i in range(3) for gap in (c[4 + i] - x[i], x[i] - c[7 + i])]
-            return [sum(c[i] * x[i] for i in range(3)) - c[3], *walls]
-
-        self._model = with_endings(model, "slow manifold", endings, settings, backward=side < 0)
+        settings = [side, *(side * section.normal), side * section.normal @ section.origin, *low, *high]
+        self._model = with_endings(model, "slow manifold", partial(_until_section, model._system), settings)
 
     def orbit(self, seed: float, rtol: float) -> Trajectory | None:
         width = self.section.geometry.width

@@ -3,10 +3,9 @@
 import numpy as np
 import scipy
 
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import FoldedSingularity
-from mmo_core.geometry._slow_fast import describe
 
 _OVERSHOOT = 3.0  # seeds may lie this many widths outside the box
 _LONGEST_STEP = 0.1

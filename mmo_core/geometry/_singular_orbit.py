@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmo_core.continuation._arclength import checked_steps
-from mmo_core.equations._errors import ModelError
+from mmo_core.equations._checks import whole_number
+from mmo_core.equations._errors import describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._flow import Leg, jump, slide_while_attracting
 from mmo_core.geometry._linearisation import classify_ordinary
 from mmo_core.geometry._singularities import usable_seeds
-from mmo_core.geometry._slow_fast import Box, Point, SlowFast, describe
+from mmo_core.geometry._slow_fast import Box, Point, SlowFast
 
 _SETTLED = 1e-8
 _NOISE = 1e-10
@@ -106,10 +106,7 @@ def singular_orbit(
     """
     geometry = SlowFast(model, box)
     usable_seeds(geometry)
-    try:
-        max_jumps = checked_steps(max_jumps)
-    except ModelError:
-        raise ModelError(f"max_jumps must be a positive whole number, not {max_jumps!r}.") from None
+    max_jumps = whole_number(max_jumps, "max_jumps")
     point = geometry.scaled(dict(model.start) | model._checked_state(start, "start"), "start")
     segments: list[Segment] = []
     departures: list[np.ndarray] = []

@@ -6,16 +6,17 @@ from itertools import groupby, islice
 import numpy as np
 import scipy
 
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._checks import whole_number
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._canards import incoming_mode, true_canard
-from mmo_core.geometry._curve import Curve
+from mmo_core.geometry._curve import Curve, chords_meet
 from mmo_core.geometry._flow import is_on_fold, jump
 from mmo_core.geometry._folds import fold_curve, fold_curves, fold_through
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._singular_orbit import Segment, fate, segments_from
 from mmo_core.geometry._singularities import usable_seeds
-from mmo_core.geometry._slow_fast import Box, Point, SlowFast, describe
+from mmo_core.geometry._slow_fast import Box, Point, SlowFast
 
 _MOST_SEGMENTS = 100
 
@@ -186,9 +187,9 @@ def singular_return(model: Model, *, box: Box, jumps: int | None = None) -> Sing
     """
     geometry = SlowFast(model, box)
     usable_seeds(geometry)
-    if jumps is not None and (not isinstance(jumps, int | np.integer) or not 0 < jumps < _MOST_SEGMENTS / 3):
-        raise ModelError(f"jumps must be a whole number from 1 to {_MOST_SEGMENTS // 3}, not {jumps!r}.")
-    return SingularReturn(geometry, jumps)
+    return SingularReturn(
+        geometry, None if jumps is None else whole_number(jumps, "jumps", 1, _MOST_SEGMENTS // 3)
+    )
 
 
 def _nearest(curve: Curve, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -209,10 +210,7 @@ def _nearest(curve: Curve, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _crossings(first: Curve, second: Curve, plane: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return the pairs of points at which two curves cross when seen in two coordinates, along the first."""
     (s, a), (t, b) = first._knots, second._knots
-    a, b = a[:, plane] @ [1, 1j], b[:, plane] @ [1, 1j]
-    da, db, offset = np.diff(a)[:, None], np.diff(b)[None], b[None, :-1] - a[:-1, None]
-    with np.errstate(all="ignore"):
-        along_a, along_b = ((offset.conj() * d).imag / (da.conj() * db).imag for d in (db, da))
+    along_a, along_b = chords_meet(a[:, plane], b[:, plane])
     pairs = []
     for i, j in np.argwhere((along_a >= 0) & (along_a <= 1) & (along_b >= 0) & (along_b <= 1)):
         guess = s[i] + along_a[i, j] * (s[i + 1] - s[i]), t[j] + along_b[i, j] * (t[j + 1] - t[j])

@@ -1,10 +1,8 @@
 """The search for all folded and ordinary singularities in a box."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from mmo_core.equations._errors import ModelError
+from mmo_core.equations._errors import ModelError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._linearisation import (
     FoldedSingularity,
@@ -13,14 +11,13 @@ from mmo_core.geometry._linearisation import (
     classify_ordinary,
 )
 from mmo_core.geometry._newton import Equations, distinct, null_space, polish, solve
-from mmo_core.geometry._slow_fast import Box, SlowFast, describe
+from mmo_core.geometry._slow_fast import Box, SlowFast
 
 _SEEDS = 600
 _NEIGHBOUR_DISTANCES = np.outer([-1, 1], np.geomspace(1e-7, 0.4, 16)).ravel()
 _SCATTERED = 240
 _MOST_ROUNDS = 20
 _MOST_ROOTS = 1000
-_REMEMBERED_SEARCHES = 256
 
 
 def folded_singularities(model: Model, *, box: Box) -> tuple[FoldedSingularity, ...]:
@@ -44,11 +41,7 @@ def folded_singularities(model: Model, *, box: Box) -> tuple[FoldedSingularity, 
         If the model or the box is unsuitable, or if the singularities fill a curve.
     """
     geometry = SlowFast(model, box)
-    roots = _searched_once(
-        geometry,
-        "folded",
-        lambda: all_roots(geometry, geometry.folded, points_on_folds(geometry), "folded singularities"),
-    )
+    roots = all_roots(geometry, geometry.folded, points_on_folds(geometry), "folded singularities")
     return tuple(classify_folded(geometry, root) for root in roots if not _folds_cross(geometry, root))
 
 
@@ -73,24 +66,8 @@ def ordinary_singularities(model: Model, *, box: Box) -> tuple[OrdinarySingulari
         If the model or the box is unsuitable, or if the equilibria fill a curve.
     """
     geometry = SlowFast(model, box)
-    roots = _searched_once(
-        geometry,
-        "ordinary",
-        lambda: all_roots(geometry, geometry.rates, usable_seeds(geometry), "equilibria"),
-    )
+    roots = all_roots(geometry, geometry.rates, usable_seeds(geometry), "equilibria")
     return tuple(classify_ordinary(geometry, root) for root in roots)
-
-
-def _searched_once(geometry: SlowFast, what: str, search: Callable[[], np.ndarray]) -> np.ndarray:
-    """Funnels, singular orbits and returns each ask again for the singularities of the same model."""
-    model = geometry.model
-    recent = model._system.remember("searches", dict)
-    key = (what, model._values.tobytes(), model.fast, tuple(model.start.items()), tuple(geometry.box.items()))
-    if (roots := recent.get(key)) is None:
-        if len(recent) >= _REMEMBERED_SEARCHES:
-            recent.clear()
-        roots = recent[key] = search()
-    return roots.copy()
 
 
 def points_on_folds(geometry: SlowFast) -> np.ndarray:

@@ -4,13 +4,16 @@ Points here are *scaled*: each variable is divided by the width of the box, so t
 units. Arrays of points have shape (count, n).
 """
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from mmo_core.equations._checks import span_of
 from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model
+from mmo_core.equations._numeric import NumericFunction
 from mmo_core.geometry._desingularised import derive
 from mmo_core.geometry._newton import null_space, solve
 
@@ -37,13 +40,15 @@ class SlowFast:
         self._row_scale = np.concatenate([self.width[self.fast], [1.0], self.width])
 
     def with_parameters(self, **values: float) -> "SlowFast":
-        return SlowFast(self.model.with_parameters(**values), self.box)
+        changed = copy.copy(self)
+        changed.model = self.model.with_parameters(**values)
+        return changed
 
     def scaled(self, point: Point, what: str = "point") -> np.ndarray:
         return self.model._vector(point, what=what) / self.width
 
     def named(self, point: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.model.variables, (point * self.width).tolist(), strict=True))
+        return self.model._named(point * self.width)
 
     def inside(self, points: np.ndarray, margin: float = EDGE) -> np.ndarray:
         return ((points >= self.low - margin) & (points <= self.high + margin)).all(axis=-1)
@@ -69,9 +74,9 @@ class SlowFast:
     @np.errstate(all="ignore")
     def rates(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the model's right-hand side and its Jacobian."""
-        system, n = self.model._system, self.n
+        system = self.model._system
         values = self._evaluate(system.rhs, points) / self.width
-        jacobian = self._evaluate(system.jacobian, points)[:, : n * n].reshape(-1, n, n)
+        jacobian = system.jacobians(points * self.width, self.model._values)
         return values, jacobian * (self.width / self.width[:, None])
 
     def rates_by(self, parameter: str, points: np.ndarray) -> np.ndarray:
@@ -177,27 +182,8 @@ class SlowFast:
         determinant, field = derive(self.model)
         return [*(self.model._system.field[i] for i in self.fast), determinant, *field]
 
-    def _evaluate(self, function: Any, points: np.ndarray) -> np.ndarray:
-        states = points * self.width
-        with np.errstate(all="ignore"):
-            if len(states) == 1:  # NumPy scalars are several times quicker than arrays of length one
-                return function(states[0], self.model._values)[None]
-            return function(np.ascontiguousarray(states.T), self.model._values).T
-
-
-def describe(point: Point) -> str:
-    """Write a point for a message or a repr."""
-    return ", ".join(f"{name}={value:.6g}" for name, value in point.items())
-
-
-def checked_range(name: str, ends: Any) -> tuple[float, float]:
-    try:
-        low, high = map(float, [] if isinstance(ends, str) else ends)
-    except (TypeError, ValueError):
-        raise ModelError(f"The range of {name!r} must be two numbers (low, high), not {ends!r}.") from None
-    if not (low < high and np.isfinite(high - low)):
-        raise ModelError(f"The range of {name!r} must be finite, with low < high, not {ends!r}.")
-    return low, high
+    def _evaluate(self, function: NumericFunction, points: np.ndarray) -> np.ndarray:
+        return function.rows(points * self.width, self.model._values)
 
 
 def _checked_box(model: Model, box: Box) -> dict[str, tuple[float, float]]:
@@ -207,4 +193,4 @@ def _checked_box(model: Model, box: Box) -> dict[str, tuple[float, float]]:
         model._variable_index(name)
     if missing := [name for name in model.variables if name not in box]:
         raise ModelError(f"The box needs a range (low, high) for {', '.join(missing)}.")
-    return {name: checked_range(name, box[name]) for name in model.variables}
+    return {name: span_of(name, box[name], rising=True) for name in model.variables}

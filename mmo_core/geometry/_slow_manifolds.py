@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, SolverError
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.geometry._curve import Curve, Surface
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._section_map import TOLERANCE, Section, SectionMap
 from mmo_core.geometry._shooting import fast_index
-from mmo_core.geometry._slow_fast import Box, Point, describe
+from mmo_core.geometry._slow_fast import Box, Point
 from mmo_core.geometry._spirals import Crossing, Intersection, Spiral, crossings, refine, sample
 from mmo_core.simulation._trajectory import Trajectory
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmo_core.geometry._curve import chords_meet
+
 PlaneCurve = Callable[[float], np.ndarray]  # NaN where the curve is not defined
 
 _FIRST_SAMPLES = 12
@@ -89,21 +91,13 @@ def _spiral(parameters: np.ndarray, points: np.ndarray, noise: float, unfinished
 
 def crossings(first: Spiral, second: Spiral) -> list[Crossing]:
     """Return the intersections of the resolved chords, in order along the first spiral."""
-    a, b = (spiral.points[: spiral.resolved] @ [1, 1j] for spiral in (first, second))
-    along_a, along_b = _meeting(a[:-1, None], a[1:, None], b[:-1], b[1:])
+    along_a, along_b = chords_meet(*(spiral.points[: spiral.resolved] for spiral in (first, second)))
     angles, found = (first.angles, second.angles), []
     for i, j in np.argwhere((along_a >= 0) & (along_a < 1) & (along_b >= 0) & (along_b < 1)):
         s = first.parameters[i] + along_a[i, j] * (first.parameters[i + 1] - first.parameters[i])
         r = second.parameters[j] + along_b[i, j] * (second.parameters[j + 1] - second.parameters[j])
         found.append(Crossing(np.array([s, r]), (i, j), angles[0][i] - angles[1][j]))
     return found
-
-
-def _meeting(a0: np.ndarray, a1: np.ndarray, b0: np.ndarray, b1: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return how far along each of two chords, given as complex numbers, their lines meet."""
-    with np.errstate(all="ignore"):
-        area = ((a1 - a0).conj() * (b1 - b0)).imag
-        return ((b0 - a0).conj() * (b1 - b0)).imag / area, ((b0 - a0).conj() * (a1 - a0)).imag / area
 
 
 class Intersection(NamedTuple):

@@ -13,8 +13,7 @@ import scipy
 import sympy
 
 from mmo_core.equations._errors import SolverError
-from mmo_core.equations._numeric import TIME
-from mmo_core.equations._special import Bernoulli, Choose, Floor, Logistic, Power, Step, array_bernoulli
+from mmo_core.equations._special import TIME, Bernoulli, Choose, Floor, Logistic, Power, Step
 from mmo_core.equations._system import System
 
 Interval = tuple[np.ndarray, np.ndarray]
@@ -74,7 +73,7 @@ def _bounds(node: sympy.Expr, known: dict[sympy.Expr, Interval]) -> Interval:
     elif isinstance(node, sympy.cosh):
         result = _hull(np.cosh(low), np.cosh(high), np.cosh(np.clip(0.0, low, high)))
     elif isinstance(node, Bernoulli):
-        result = array_bernoulli(0, high), array_bernoulli(0, low)
+        result = 1 / scipy.special.exprel(high), 1 / scipy.special.exprel(low)
     elif isinstance(node, Choose):
         (surely, possibly), first, second = parts
         ends = [

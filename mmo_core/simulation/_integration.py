@@ -12,8 +12,9 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import ModelError, SolverError, finite_number
-from mmo_core.equations._model import Model
+from mmo_core.equations._checks import finite_number, positive_number, whole_number
+from mmo_core.equations._errors import ModelError, SolverError, describe
+from mmo_core.equations._model import Model, checked_model
 from mmo_core.equations._special import Floor, Step
 from mmo_core.equations._system import condition_gap, evaluable
 from mmo_core.simulation import _rodas
@@ -28,7 +29,9 @@ _STEPS_FOR_A_RESET = 50
 
 
 class Integration:
-    """One run, which `pieces` delivers a part at a time."""
+    """One run, which `pieces` delivers a part at a time. `fired` lists the conditions of its last event."""
+
+    fired: np.ndarray
 
     def __init__(
         self,
@@ -43,24 +46,24 @@ class Integration:
         until: Any = None,
         until_count: int = 1,
     ) -> None:
-        if not isinstance(model, Model):
-            raise ModelError(f"The first argument must be a Model, not {model!r:.60}.")
-        self.model, self.stopped = model, False
+        self.model, self.stopped = checked_model(model), False
         y = model._vector({**model.start, **model._checked_state(start, "start")})
         self.t_start, self.t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
         if self.t_end == self.t_start:
             raise ModelError(f"t_end must differ from t_start; both are {self.t_end:g}.")
-        self.rtol = _positive(rtol, "rtol")
+        self.rtol = positive_number(rtol, "rtol")
         if not 1e-14 <= self.rtol < 1:
             raise ModelError(f"rtol must be at least 1e-14, for double precision, and below 1, not {rtol:g}.")
-        self.atol = self.rtol / 100 * _sizes(y) if atol is None else np.full(len(y), _positive(atol, "atol"))
-        if not isinstance(until_count, int | np.integer) or until_count < 1:
-            raise ModelError(f"until_count must be a positive whole number, not {until_count!r:.60}.")
-        self._until_left = int(until_count)
+        self.atol = (
+            self.rtol / 100 * _sizes(y) if atol is None else np.full(len(y), positive_number(atol, "atol"))
+        )
+        self._until_left = whole_number(until_count, "until_count")
         self._until_reset = isinstance(until, str) and until == "reset"
         if self._until_reset and not model.resets:
             raise ModelError("until='reset' needs a model with a reset.")
-        longest = math.inf if max_step is None or max_step == math.inf else _positive(max_step, "max_step")
+        longest = (
+            math.inf if max_step is None or max_step == math.inf else positive_number(max_step, "max_step")
+        )
         self._prepare(None if self._until_reset else until, longest)
         self.work.y[:], self.work.clock[TIME] = y, self.t_start
         self._count: int
@@ -81,7 +84,7 @@ class Integration:
         self.problem = _rodas.Problem(
             rhs=system.rhs.address,
             jacobian=system.jacobian.address,
-            gaps=self._gaps.address if self._gaps.size else 0,
+            gaps=self._gaps.address,
             parameters=model._values,
             offsets=np.array(constants + [0.0] * len(switches)),
             terminal=len(conditions),
@@ -99,6 +102,10 @@ class Integration:
     @property
     def t(self) -> float:
         return float(self.work.clock[TIME])
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.work.y.copy()
 
     def pieces(self) -> Iterator[Steps]:
         self._begin()
@@ -160,7 +167,7 @@ class Integration:
         beyond = [
             i for i, rule in enumerate(self.model.resets) if self.work.gaps[i] > 0 and not rule.crossing_only
         ]
-        if beyond := [i for i in beyond if self._moves_its_condition(i)]:
+        if beyond := [i for i in beyond if self.model._undoes_condition(i)]:
             self._hold(self.t)
             self._reset(beyond)
 
@@ -179,6 +186,7 @@ class Integration:
             self._handle(fired)
 
     def _handle(self, fired: np.ndarray) -> None:
+        self.fired = fired
         resets = [int(i) for i in fired if i < len(self.model.resets)]
         if resets and self.problem.direction < 0:
             self._fail("a reset cannot be run backwards in time. Use model.with_reset(None).")
@@ -189,13 +197,8 @@ class Integration:
         if resets:
             self._reset(resets)
         else:
-            self.work.gaps[:] = np.where(
-                np.isin(np.arange(self._gaps.size), fired), 1.0, self._measure_gaps()
-            )
-
-    def _moves_its_condition(self, index: int) -> bool:
-        symbols = self.model.symbols
-        return self.model._system.gaps[index].has(*(symbols[x] for x in self.model.resets[index].to))
+            self.work.gaps[:] = self._measure_gaps()
+            self.work.gaps[fired] = 1.0
 
     def _reset(self, fired: list[int]) -> None:
         self._reset_rows.append(self._count - 1)
@@ -212,8 +215,8 @@ class Integration:
         gaps = self.work.gaps
         for index in fired:
             rule = self.model.resets[index]
-            if gaps[index] == before[index] and not self._moves_its_condition(index):
-                gaps[index] = max(gaps[index], 1e-300)  # It has fired, however NumPy rounds the gap.
+            if gaps[index] == before[index] and not self.model._undoes_condition(index):
+                gaps[index] = max(gaps[index], 1e-300)  # It has fired, however time rounds.
             elif gaps[index] > 0 and not rule.crossing_only:
                 self._fail(f"the reset lands where {rule.when} still holds, so it fires without end.")
         # One reset's jump can carry the state over another's threshold.
@@ -258,10 +261,7 @@ class Integration:
         )
 
     def _where(self) -> str:
-        state = ", ".join(
-            f"{x} = {value:.6g}" for x, value in zip(self.model.variables, self.work.y, strict=True)
-        )
-        return f"t = {self.t:.9g} ({state})"
+        return f"t = {self.t:.9g} ({describe(self.model._named(self.state))})"
 
     def _fail(self, cause: str) -> NoReturn:
         raise SolverError(f"The simulation stopped at {self._where()}: {cause}")
@@ -270,7 +270,7 @@ class Integration:
         """Steps follow every unstable mode, but rounding or symmetry can leave one exactly at zero."""
         limit, y = self.work.clock[LIMIT], self.work.y
         if 50 * limit < abs(self.t_end - self.t_start) and np.all(
-            abs(self.work.slope) * limit <= 1e-14 * (abs(y) + self.atol)
+            abs(self.model.rhs(y, self.t)) * limit <= 1e-14 * (abs(y) + self.atol)
         ):
             warnings.warn(
                 f"The run ends on an unstable equilibrium, to within rounding, at {self._where()}. "
@@ -278,12 +278,6 @@ class Integration:
                 RuntimeWarning,
                 stacklevel=4,
             )
-
-
-def _positive(value: Any, what: str) -> float:
-    if (number := finite_number(value, what)) <= 0:
-        raise ModelError(f"{what} must be positive, not {number:g}.")
-    return number
 
 
 def _sizes(start: np.ndarray) -> np.ndarray:

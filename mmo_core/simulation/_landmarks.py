@@ -13,7 +13,7 @@ class Landmarks:
         self.index, self.threshold, self.sign = index, threshold, sign
         self._spikes: list[np.ndarray] = []
         self._turns: list[np.ndarray] = []
-        self._extremes: list[np.ndarray] = []
+        self._ranges: list[np.ndarray] = []
         self._last: Steps | None = None
 
     def add(self, piece: Steps) -> None:
@@ -34,9 +34,8 @@ class Landmarks:
         at_reset = turns.edge & np.isin(step, piece.resets) & (fraction == 1)
         excluded = at_reset | (sign * turns.values >= level)
         self._turns.append(np.vstack([piece.time(turns.places), sign * turns.values, excluded]))
-        ends = piece.rows[:, :2]
-        self._extremes = [np.min([ends.min(axis=(0, 1)), *self._extremes[:1]], axis=0),
-                          np.max([ends.max(axis=(0, 1)), *self._extremes[1:]], axis=0)]  # fmt: skip
+        seen = np.vstack([*self._ranges, *piece.ranges()])
+        self._ranges = [seen.min(axis=0), seen.max(axis=0)]
         final = piece.resets[piece.resets == len(piece.rows) - 1] * 0
         self._last = Steps(piece.times[-1:].copy(), piece.rows[-1:].copy(), final)
         self.t_end, self.end = float(piece.times[-1, 1]), piece.rows[-1, 1].copy()
@@ -54,7 +53,7 @@ class Landmarks:
 
     @property
     def extent(self) -> np.ndarray:
-        return self._extremes[1] - self._extremes[0]
+        return self._ranges[1] - self._ranges[0]
 
     def spikes(self) -> tuple[np.ndarray, np.ndarray]:
         """Their times and states."""

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, SolverError, finite_number
-from mmo_core.equations._model import Model
+from mmo_core.equations._checks import finite_number, non_negative_number, whole_number
+from mmo_core.equations._errors import ModelError, SolverError, describe
+from mmo_core.equations._model import Model, checked_model
 from mmo_core.simulation._integration import Integration
 from mmo_core.simulation._section import Section
 from mmo_core.simulation._simulate import simulate
@@ -39,9 +40,7 @@ def poincare_section(
         How much time to ignore at the start.
     """
     run, surface = Integration(model, start, t_end, **options), Section(model, section)
-    if finite_number(discard, "discard") < 0:
-        raise ModelError(f"discard must not be negative, not {discard:g}.")
-    origin = run.work.y.copy()
+    discard, origin = non_negative_number(discard, "discard"), run.state
     parts = [
         surface.passages(Trajectory(model, piece, run.rtol, run.atol, False), run.t_start)
         for piece in run.pieces()
@@ -85,11 +84,9 @@ class ReturnMap:
     """
 
     def __init__(self, model: Model, section: Any, t_max: Any, count: int, options: dict[str, Any]) -> None:
-        self._model, self._count, self._options = model, count, options
-        checked = Integration(model, dict.fromkeys(getattr(model, "variables", ()), 1.0), 1.0, **options)
+        self._model, self._count, self._options = checked_model(model), whole_number(count, "count"), options
+        checked = Integration(model, dict.fromkeys(model.variables, 1.0), 1.0, **options)
         self._section, self._rtol = Section(model, section), checked.rtol
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise ModelError(f"count must be a positive whole number, not {count!r:.60}.")
         if self._section.period is None and self._section.depends_on_time:
             raise ModelError("With t in the model or the section, give the forcing period as the section.")
         if self._section.period is None and finite_number(t_max, "t_max") == 0:
@@ -105,10 +102,8 @@ class ReturnMap:
 
     def iterate(self, point: Point, times: int) -> Events:
         """The first `times` images of a point, and the time at which each is reached."""
-        if not isinstance(times, int | np.integer) or times < 1:
-            raise ModelError(f"times must be a positive whole number, not {times!r:.60}.")
         states, waits = [self._section.completed(point)], []
-        for _ in range(times):
+        for _ in range(whole_number(times, "times")):
             run = self._run(states[-1])
             states.append(self._model._vector(run.end))
             waits.append(run._span[1])
@@ -154,7 +149,7 @@ class ReturnMap:
 
     def _describe(self, y: np.ndarray, slope: np.ndarray) -> FixedPoint:
         multipliers = np.linalg.eigvals(slope + np.eye(len(slope)))
-        point = dict(zip(self._model.variables, y.tolist(), strict=True))
+        point = self._model._named(y)
         ordered = multipliers[np.argsort(-abs(multipliers))]
         return FixedPoint(point, self._run(y)._span[1], ordered, bool(np.all(abs(multipliers) < 1)))
 
@@ -164,7 +159,7 @@ class ReturnMap:
     def _run(self, y: np.ndarray) -> Trajectory:
         model, section = self._model, self._section
         y = section.after_due_resets(y)
-        start = dict(zip(model.variables, y.tolist(), strict=True))
+        start = model._named(y)
         if section.period is not None:
             return simulate(model, start, self._count * section.period, **self._options)
 
@@ -185,7 +180,7 @@ class ReturnMap:
         return run
 
     def _text(self, y: np.ndarray) -> str:
-        return "(" + ", ".join(f"{x} = {v:.6g}" for x, v in zip(self._model.variables, y, strict=True)) + ")"
+        return f"({describe(self._model._named(y))})"
 
     def __repr__(self) -> str:
         return f"ReturnMap(section {self._section.given}, count {self._count})"

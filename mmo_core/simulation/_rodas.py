@@ -1,7 +1,6 @@
 """The compiled integrator: Rodas5P with dense output, events, and a step limited by the unstable modes.
 
-Each accepted step is stored as its two times and five vectors y0, y1, d0, d1, d2, which give
-y(s) = (1 - s) y0 + s (y1 + (1 - s) (d0 + s (d1 + s d2))) for s from 0 to 1.
+Each accepted step is stored as its two times and a row in the form given in `_dense`.
 """
 
 from typing import NamedTuple
@@ -9,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmo_core.equations._native import call_native, lean_kernel
-from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, factorise, solve
+from mmo_core.simulation._dense import value
+from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, factorise, substitute
 from mmo_core.simulation._tableau import DENSE, GAMMA, NODES, STAGES, TIME_WEIGHTS, A, C
 
 ARRIVED, FULL, EVENT, FAILED = range(4)
@@ -40,10 +40,9 @@ class Problem(NamedTuple):
 class Workspace(NamedTuple):
     clock: np.ndarray
     y: np.ndarray
-    slope: np.ndarray
     trial: np.ndarray
     b: np.ndarray
-    jacobian: np.ndarray
+    jacobian: np.ndarray  # with the derivatives in time and the field itself, as `System.jacobian` gives them
     factors: np.ndarray
     order: np.ndarray
     k: np.ndarray
@@ -57,10 +56,9 @@ def workspace(n: int, n_gaps: int) -> Workspace:
     return Workspace(
         clock=np.zeros(UNCHECKED + 1),
         y=np.zeros(n),
-        slope=np.zeros(n),
         trial=np.zeros(n),
         b=np.zeros(n),
-        jacobian=np.zeros(n * n + n),
+        jacobian=np.zeros(n * n + 2 * n),
         factors=np.zeros(n * n),
         order=np.zeros(n, np.uint64),
         k=np.zeros(n * STAGES),
@@ -106,7 +104,7 @@ def _stage(problem: Problem, work: Workspace, t: float, h: float, t_next: float,
         for j in range(stage):
             total += C[stage, j] * k[i * STAGES + j]
         b[i] += total * per_step + TIME_WEIGHTS[stage] * h * work.jacobian[n * n + i]
-    solve(work.factors, work.order, b, k, stage, STAGES, n)
+    substitute(work.factors, work.order, b, k, stage, STAGES, n)
 
 
 @lean_kernel
@@ -132,9 +130,9 @@ def _attempt_of_size(
             factors[i * n + j] = -jacobian[i * n + j]
         factors[i * n + i] += per_step / GAMMA
         stiffness = max(stiffness, abs(h * jacobian[i * n + i]))
-        b[i] = work.slope[i] + TIME_WEIGHTS[0] * h * jacobian[n * n + i]
+        b[i] = jacobian[n * n + n + i] + TIME_WEIGHTS[0] * h * jacobian[n * n + i]
     factorise(factors, work.order, n)
-    solve(factors, work.order, b, k, 0, STAGES, n)
+    substitute(factors, work.order, b, k, 0, STAGES, n)
     for stage in range(1, STAGES):
         _stage(problem, work, t, h, t_next, stage, n)
     error = 0.0
@@ -154,7 +152,7 @@ def _attempt_of_size(
         call_native(problem.rhs, 0.5 * (t + t_next), trial, problem.parameters, b)
         for i in range(n):
             b[i] -= (row[1, i] - row[0, i] + 0.25 * (row[3, i] + row[4, i])) * per_step
-        solve(factors, work.order, b, k, 0, STAGES, n)  # The stages are no longer needed.
+        substitute(factors, work.order, b, k, 0, STAGES, n)  # The stages are no longer needed.
         defect = 0.0
         for i in range(n):
             defect += (k[i * STAGES] / (_DENSE_SLACK * (problem.atol[i] + problem.rtol * abs(trial[i])))) ** 2
@@ -166,8 +164,7 @@ def _attempt_of_size(
 @lean_kernel(forceinline=True)
 def _interpolate(row: np.ndarray, s: float, out: np.ndarray) -> None:
     for i in range(len(out)):
-        bulge = row[2, i] + s * (row[3, i] + s * row[4, i])
-        out[i] = row[1, i] if s == 1.0 else row[0, i] + s * (row[1, i] - row[0, i] + (1.0 - s) * bulge)
+        out[i] = value(row, i, s)
 
 
 @lean_kernel
@@ -249,9 +246,8 @@ def advance(
         remaining = direction * (t_stop - t - clock[REMAINDER])
         if remaining <= 0.0 or t == t_stop:
             return ARRIVED, count
-        call_native(problem.rhs, t, y, problem.parameters, work.slope)
         call_native(problem.jacobian, t, y, problem.parameters, work.jacobian)
-        for i in range(len(work.jacobian)):
+        for i in range(len(work.jacobian) - len(y)):
             # sqrt(x) has an infinite slope at 0, yet the solution may be fine: error control decides.
             if not np.isfinite(work.jacobian[i]):
                 work.jacobian[i] = 0.0

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, SolverError, finite_number
+from mmo_core.equations._checks import positive_number
+from mmo_core.equations._errors import ModelError, SolverError
 from mmo_core.equations._model import Model
 from mmo_core.equations._system import condition_gap
 from mmo_core.simulation._trajectory import Events, Trajectory, noise_floor
@@ -19,9 +20,7 @@ class Section:
         self.period: float | None = None
         self._at_resets = isinstance(given, str) and given == "reset"
         if isinstance(given, numbers.Real):
-            self.period, self._gaps = finite_number(given, "A section's period"), []
-            if self.period <= 0:
-                raise ModelError(f"A section's period must be positive, not {self.period:g}.")
+            self.period, self._gaps = positive_number(given, "A section's period"), []
         elif self._at_resets:
             if not model.resets:
                 raise ModelError("The section 'reset' needs a model with a reset.")
@@ -31,9 +30,7 @@ class Section:
 
     @property
     def depends_on_time(self) -> bool:
-        return not self.model._system.autonomous or any(
-            gap.has(self.model.symbols["t"]) for gap in self._gaps
-        )
+        return not self.model.autonomous or any(gap.has(self.model.symbols["t"]) for gap in self._gaps)
 
     def passages(self, run: Trajectory, t_start: float) -> Events:
         """Where a run, or a piece of one that began at `t_start`, meets the section."""

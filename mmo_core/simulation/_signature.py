@@ -1,24 +1,23 @@
 """The signature of a run: its repeating pattern of large and small oscillations."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, finite_number
+from mmo_core.equations._checks import finite_number, non_negative_number, one_of
+from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model
 from mmo_core.simulation._integration import Integration
 from mmo_core.simulation._landmarks import Landmarks
+from mmo_core.simulation._patterns import Blocks, same_pattern, shortest_blocks, typeset_blocks
 from mmo_core.simulation._steps import Steps
 from mmo_core.simulation._trajectory import Trajectory, noise_floor
 
-Blocks = tuple[tuple[int, int], ...]
 # Two cycles are the same if their times and states agree to this fraction.
 _SAME = 1e-3
 _SWINGS_TO_CALL_IRREGULAR = 5
-_BLOCK = re.compile(r"([0-9]{1,6})\^\{?([0-9]{1,6})\}?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +57,7 @@ class Signature:
     @property
     def latex(self) -> str:
         """The pattern typeset between dollar signs, for Markdown and plot labels; or else the kind."""
-        blocks = r"\,".join(f"{large}^{{{small}}}" for large, small in self.blocks)
-        return f"${blocks}$" if blocks else self.kind
+        return typeset_blocks(self.blocks) if self.blocks else self.kind
 
     def __str__(self) -> str:
         return " ".join(f"{large}^{small}" for large, small in self.blocks) or self.kind
@@ -76,11 +74,7 @@ class Signature:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Signature | str):
             return NotImplemented
-        found = [_BLOCK.fullmatch(word) for word in str(other).split()]
-        pairs = [(int(match[1]), int(match[2])) for match in found if match and int(match[1])]
-        if not pairs or len(pairs) < len(found):
-            return str(self) == str(other)
-        return self.blocks == _blocks([s for large, small in pairs for s in [0] * (large - 1) + [small]])
+        return same_pattern(str(self), str(other))
 
     def __hash__(self) -> int:
         return hash(str(self))
@@ -146,14 +140,11 @@ class _Reading:
         direction: str,
         floor: float,
     ) -> None:
-        if direction not in ("up", "down"):
-            raise ModelError(f"direction must be 'up' or 'down', not {direction!r}.")
+        sign = 1.0 if one_of(direction, "direction", ("up", "down")) == "up" else -1.0
         if span[1] < span[0]:
             raise ModelError("A signature needs a run forwards in time.")
-        if finite_number(discard, "discard") < 0:
-            raise ModelError(f"discard must not be negative, not {discard:g}.")
-        self.model, self.begin, self.floor = model, span[0] + discard, finite_number(floor, "floor")
-        sign = 1.0 if direction == "up" else -1.0
+        self.model, self.floor = model, finite_number(floor, "floor")
+        self.begin = span[0] + non_negative_number(discard, "discard")
         self.marks = Landmarks(model._variable_index(variable), finite_number(threshold, "threshold"), sign)
 
     def of(self, pieces: Iterable[Steps], rtol: float, atol: np.ndarray) -> Signature:
@@ -178,7 +169,11 @@ class _Reading:
         length = _repeat_length(features)
         if length and marks.t_end - quiet_from <= 1.05 * waits[-length:].max():
             return Signature(
-                "periodic", _blocks(observed[-length:]), float(waits[-length:].sum()), length, observed
+                "periodic",
+                shortest_blocks(observed[-length:]),
+                float(waits[-length:].sum()),
+                length,
+                observed,
             )
         return Signature("irregular" if not length and _wanders(features) else "too short", counts=observed)
 
@@ -266,16 +261,3 @@ def _wanders(features: np.ndarray) -> bool:
         if thirds[2] < 0.6 * thirds[1] and thirds[1] < 0.6 * thirds[0]:
             return False
     return True
-
-
-def _blocks(counts: Sequence[int]) -> Blocks:
-    """The shortest pattern of a cyclic sequence of counts after each spike, in its greatest rotation."""
-    cycle = list(counts)
-    length = next(
-        n for n in range(1, len(cycle) + 1) if len(cycle) % n == 0 and cycle == cycle[n:] + cycle[:n]
-    )
-    ends = [i for i in range(length) if cycle[i]]
-    if not ends:
-        return ((1, 0),)
-    blocks = [(i - before, cycle[i]) for before, i in zip([ends[-1] - length, *ends], ends, strict=False)]
-    return max(tuple(blocks[i:] + blocks[:i]) for i in range(len(blocks)))

@@ -1,4 +1,4 @@
-"""Linear algebra for the integrator. At these sizes a call to LAPACK costs more than the arithmetic."""
+"""Linear algebra for inner loops. At these sizes a call to LAPACK costs more than the arithmetic."""
 
 import cmath
 
@@ -32,7 +32,7 @@ def factorise(matrix: np.ndarray, order: np.ndarray, n: int) -> None:
 
 
 @lean_kernel(forceinline=True)
-def solve(
+def substitute(
     factors: np.ndarray, order: np.ndarray, b: np.ndarray, x: np.ndarray, first: int, stride: int, n: int
 ) -> None:
     """Put the solution into ``x[first::stride]``."""

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import numbers
 import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -14,8 +13,10 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
+from mmo_core.equations._checks import whole_number
 from mmo_core.equations._errors import ModelError
-from mmo_core.simulation._workers import Fault, attempt, fault_from, inside_worker, on_workers, usable_cores
+from mmo_core.simulation._cores import usable_cores
+from mmo_core.simulation._workers import Fault, attempt, fault_from, inside_worker, on_workers
 
 _MOST_TASKS = 1024
 
@@ -105,8 +106,8 @@ def sweep(
 def _outcomes(
     function: Callable[[Any], Any], points: list[Any], executor: Any, workers: int | None
 ) -> Generator[tuple[int, Any], None, None]:
-    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
-        raise ModelError(f"workers must be a positive whole number, not {workers!r:.60}.")
+    if workers is not None:
+        workers = whole_number(workers, "workers")
     if executor is not None:
         if workers is not None:
             raise ModelError("Give either executor or workers: an executor has workers of its own.")

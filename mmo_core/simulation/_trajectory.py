@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mmo_core.equations._errors import ModelError, finite_number
+from mmo_core.equations._checks import finite_number, one_of
+from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model
-from mmo_core.simulation._steps import Places, Steps, grid, prominent
+from mmo_core.simulation._steps import Places, Steps, prominent
 
 
 class Events:
@@ -26,7 +27,7 @@ class Events:
                 return self._states[self._model._variable_index(key)]
             return self._model.evaluate(key, self._states, self.t)
         if isinstance(key, int | np.integer):
-            return dict(zip(self._model.variables, self._states[:, key].tolist(), strict=True))
+            return self._model._named(self._states[:, key])
         return Events(self._model, self.t[key], self._states[:, key])
 
     def __repr__(self) -> str:
@@ -71,7 +72,7 @@ class Trajectory:
     @property
     def end(self) -> dict[str, float]:
         """The last state, which can start another run."""
-        return dict(zip(self.model.variables, self._steps.rows[-1, 1].tolist(), strict=True))
+        return self.model._named(self._steps.rows[-1, 1])
 
     @property
     def resets(self) -> Events:
@@ -98,8 +99,7 @@ class Trajectory:
 
         `direction` is "up", "down" or "both", as time increases.
         """
-        if direction not in ("up", "down", "both"):
-            raise ModelError(f"direction must be 'up', 'down' or 'both', not {direction!r}.")
+        one_of(direction, "direction", ("up", "down", "both"))
         steps, level = self._steps, finite_number(level, "level")
         if expression in self.model.variables:
             index = self.model._variable_index(expression)
@@ -107,8 +107,7 @@ class Trajectory:
         else:
             function, values = self.model._function(self.model.expression(expression)), self.model._values
             places, rises = steps.crossings(
-                lambda where: function(steps.state(where), values, steps.time(where))[0] - level,
-                grid(np.arange(len(steps.rows)), 6),
+                lambda where: function(steps.state(where), values, steps.time(where))[0] - level
             )
         upward = rises == (self._span[1] > self._span[0])
         return self._events(places if direction == "both" else places.select(upward == (direction == "up")))

@@ -8,7 +8,6 @@ share the code that has been compiled so far.
 import contextlib
 import math
 import multiprocessing
-import os
 import pickle
 import signal
 import sys
@@ -19,7 +18,6 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -52,31 +50,6 @@ def attempt(function: Callable[[Any], Any], value: Any) -> Any:
 def inside_worker() -> bool:
     """Whether this process is itself a pool's worker, which may not start others."""
     return multiprocessing.current_process().daemon
-
-
-def usable_cores() -> int:
-    """The cores that affinity and a container's quota allow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *(math.ceil(quota) for quota in cpu_quotas(Path("/")))])
-
-
-def cpu_quotas(root: Path) -> Iterator[float]:
-    """The limits, in cores, on this process's control groups and their parents, in both layouts."""
-    try:
-        memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-    except OSError:
-        return
-    for _, controllers, group in memberships:
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / controllers / level
-            with contextlib.suppress(OSError, ValueError):  # No file, or "max": no limit here.
-                quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
-                if quota > 0:
-                    yield quota / period
 
 
 def _packed(outcome: Any) -> bytes:

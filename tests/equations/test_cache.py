@@ -7,14 +7,19 @@ import pytest
 import mmo_core as mmo
 from mmo_core.equations import _numeric
 
+# One model's code and one inner loop: the two kinds of entry.
 PROGRAM = """
-import ctypes, mmo_core
-rhs = mmo_core.Model({"x": "3*x"})._system.rhs
-x, out = ctypes.c_double(2), ctypes.c_double()
-pointer = ctypes.c_void_p
-call = ctypes.CFUNCTYPE(None, ctypes.c_double, pointer, pointer, pointer)(rhs.address)
-call(0, ctypes.byref(x), None, ctypes.byref(out))
-print(out.value, "cached" if rhs._compiled.cache_hits else "compiled")
+import numpy as np
+import mmo_core
+from mmo_core.equations import _cache
+from mmo_core.simulation._dense import widen
+
+stored, store = [], _cache.store
+_cache.store = lambda *entry: stored.append(store(*entry))
+model = mmo_core.Model({"x": " + ".join(f"max(x, {k})" for k in range(40))})
+low, high = np.zeros((2, 1))
+widen(np.full((1, 5, 1), model.rhs([50.0])[0]), low, high)
+print(high[0], len(stored))
 """
 
 
@@ -31,22 +36,23 @@ def result(process):
 
 def test_two_processes_fill_the_cache_and_damage_heals(tmp_path):
     first, second = launch(tmp_path), launch(tmp_path)
-    assert result(first)[:3] == result(second)[:3] == "6.0"
-    (entry,) = tmp_path.iterdir()
-    content = bytearray(entry.read_bytes())
-    content[len(content) // 4] ^= 0xFF
-    entry.write_bytes(content)
-    assert result(launch(tmp_path)) == "6.0 compiled"
-    assert result(launch(tmp_path)) == "6.0 cached"
+    assert result(first).split()[0] == result(second).split()[0] == "2000.0"
+    assert len(list(tmp_path.iterdir())) == 2
+    for entry in tmp_path.iterdir():
+        content = bytearray(entry.read_bytes())
+        content[len(content) // 4] ^= 0xFF
+        entry.write_bytes(content)
+    assert result(launch(tmp_path)) == "2000.0 2"
+    assert result(launch(tmp_path)) == "2000.0 0"
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()  # Unlike permissions, this stops root too.
-    assert result(launch(tmp_path / "file" / "cache")) == "6.0 compiled"
+    assert result(launch(tmp_path / "file" / "cache")) == "2000.0 2"
 
 
 def test_new_parameters_and_thresholds_compile_nothing(monkeypatch):
     model = mmo.Model({"x": "a"}, {"a": 1})
     mmo.simulate(model, {"x": 0}, 9, until="x > 1")
-    monkeypatch.setattr(_numeric, "compile_native", None)
+    monkeypatch.setattr(_numeric, "_object_code", None)
     assert mmo.simulate(model.with_parameters(a=2), {"x": 0}, 9, until="x > 3").t[-1] == pytest.approx(1.5)

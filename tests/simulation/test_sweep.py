@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mmo_core as mmo
-from mmo_core.simulation import _sweep, _workers
+from mmo_core.simulation import _cores, _sweep, _workers
 
 DECAY = mmo.Model({"x": "-k*x"}, parameters={"k": 1.0}, start={"x": 1.0})
 
@@ -147,14 +147,14 @@ def test_container_quotas(tmp_path, membership, files, quotas):
     for name, text in texts.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert list(_workers.cpu_quotas(tmp_path)) == quotas
+    assert list(_cores.cpu_quotas(tmp_path)) == quotas
 
 
 def test_the_lower_of_affinity_and_quota_counts(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 3, 5}, raising=False)
     for quotas, cores in [([], 3), ([1.5], 2), ([0.2], 1), ([8], 3)]:
-        monkeypatch.setattr(_workers, "cpu_quotas", lambda _, quotas=quotas: quotas)
-        assert _workers.usable_cores() == cores
+        monkeypatch.setattr(_cores, "cpu_quotas", lambda _, quotas=quotas: quotas)
+        assert _cores.usable_cores() == cores
 
 
 @pytest.mark.parametrize(

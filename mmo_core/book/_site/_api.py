@@ -81,9 +81,8 @@ class ApiReference(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         package = self.arguments[0]
         module = import_module(package)
-        order = list(getattr(module, "_HOME", module.__all__))
         public = {}
-        for name in sorted(module.__all__, key=order.index):
+        for name in module.__all__:
             try:
                 public[name] = getattr(module, name)
             except (ImportError, AttributeError) as error:

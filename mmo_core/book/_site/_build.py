@@ -1,8 +1,6 @@
 """``mmo-book build``: run the notebooks, render the book, and replace the site only if all went well."""
 
-import argparse
 import json
-import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,9 +10,11 @@ from mmo_core.book._site._chapters import ChapterRunner
 from mmo_core.book._site._errors import BuildError
 from mmo_core.book._site._execute import CELL_TIMEOUT, Execution
 from mmo_core.book._site._fingerprint import versions
+from mmo_core.book._site._options import positive_integer
 from mmo_core.book._site._render import render
 from mmo_core.book._site._repository import find_repository
 from mmo_core.book._site._source import Page, find_book, select_pages
+from mmo_core.simulation._cores import usable_cores
 
 SCORECARD_PAGE = "scorecard"
 SCORECARD_VARIABLE = "MMO_SCORECARD"
@@ -34,10 +34,6 @@ def _scorecard(executed: Mapping[Page, Execution]) -> dict[str, Any]:
         for page, result in executed.items()
     }
     return {"chapters": chapters, "runs": runs, "versions": versions()}
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check_replaceable(site: Path) -> None:
@@ -75,7 +71,7 @@ def build(
     site = out / "html"
     _check_replaceable(site)
     out.mkdir(parents=True, exist_ok=True)
-    runner = ChapterRunner(out, jobs or _cores(), timeout, force)
+    runner = ChapterRunner(out, jobs or usable_cores(), timeout, force)
     with tempfile.TemporaryDirectory(prefix=".building-", dir=out) as temporary:
         work = Path(temporary)
         executed = runner.run([page for page in pages if page.runs and page.name != SCORECARD_PAGE])
@@ -93,12 +89,6 @@ def build(
     return site
 
 
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
-
-
 def _run(**options: Any) -> None:
     print(f"The book is at {build(**options) / 'index.html'}")
 
@@ -111,10 +101,15 @@ def add_command(commands: Any) -> None:
     add("names", nargs="*", metavar="CHAPTER", help="the pages to build (default: all)")
     add("--out", type=Path, default="_build", metavar="DIR", help="writes DIR/html (default: %(default)s)")
     add("--source", type=Path, metavar="DIR", help="the book (default: this folder, or the installed one)")
-    add("--jobs", type=_positive, metavar="N", help="chapters to run at once (default: one for each core)")
+    add(
+        "--jobs",
+        type=positive_integer,
+        metavar="N",
+        help="chapters to run at once (default: one for each core)",
+    )
     add(
         "--timeout",
-        type=_positive,
+        type=positive_integer,
         default=CELL_TIMEOUT,
         metavar="SECONDS",
         help="the time limit of each cell (default: %(default)s)",

@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +17,7 @@ import psutil
 
 from mmo_core.book._record import RECORD_VARIABLE, STATIC_VARIABLE, Notes, read_notes
 from mmo_core.book._site._errors import BuildError
+from mmo_core.book._site._meter import Meter
 
 CELL_TIMEOUT = 600
 _POLL_SECONDS = 0.2
@@ -39,39 +39,6 @@ class Execution:
 
     notebook: nbformat.NotebookNode
     record: dict[str, Any]
-
-
-class _Meter:
-    """By sampling: all CPU time, and the memory that one core needs (the kernel and one worker)."""
-
-    def __init__(self, pid: int) -> None:
-        self._runner = psutil.Process(pid)
-        self._began = time.monotonic()
-        self._cpu: dict[int, float] = {}
-        self._peak = 0
-
-    def descendants(self) -> list[psutil.Process]:
-        with contextlib.suppress(psutil.Error):
-            return list(self._runner.children(recursive=True))
-        return []
-
-    def sample(self) -> None:
-        kernel = worker = 0
-        for process in self.descendants():
-            with contextlib.suppress(psutil.Error):
-                self._cpu[process.pid] = sum(process.cpu_times()[:2])
-                if process.ppid() == self._runner.pid:
-                    kernel += process.memory_info().rss
-                else:
-                    worker = max(worker, process.memory_full_info().uss)
-        self._peak = max(self._peak, kernel + worker)
-
-    def cost(self) -> dict[str, float]:
-        return {
-            "seconds": round(time.monotonic() - self._began, 1),
-            "cpu_seconds": round(sum(self._cpu.values()), 1),
-            "peak_megabytes": round(self._peak / 1e6),
-        }
 
 
 def _environment(work: Path, extra: Mapping[str, str]) -> dict[str, str]:
@@ -119,7 +86,7 @@ def execute(
     timeout: int = CELL_TIMEOUT,
     parameters: Mapping[str, Any] | None = None,
     environment: Mapping[str, str] | None = None,
-    progress: Callable[[int], None] = lambda cells_done: None,
+    progress: Callable[[int], None] = lambda _cells_done: None,
     cancel: Event | None = None,
 ) -> Execution:
     """Run a notebook for a static page, with `folder` as its working directory.
@@ -144,7 +111,7 @@ def execute(
                 stderr=log,
                 env=_environment(work, environment or {}),
             )
-        meter = _Meter(runner.pid)
+        meter = Meter(runner.pid)
         try:
             while runner.poll() is None:
                 if cancel.wait(_POLL_SECONDS):

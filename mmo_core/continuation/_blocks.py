@@ -7,7 +7,7 @@ All states are divided by their scales.
 import numpy as np
 
 from mmo_core.continuation._arclength import Array
-from mmo_core.equations._native import call_native, kernel
+from mmo_core.equations._native import call_native, kernel, kernel_part
 
 
 @kernel
@@ -54,47 +54,52 @@ def assemble(
                     row[first + a] += slopes[point, k]
 
 
-@kernel
-def _subtract(target: Array, factor: float, source: Array) -> None:
-    for column in range(len(target)):
+@kernel_part(forceinline=True)
+def _subtract(target: Array, factor: float, source: Array, first: int) -> None:
+    # An unsigned index spares the test for a negative one, which costs as much as the arithmetic.
+    for column in range(np.uint64(first), np.uint64(len(target))):
         target[column] -= factor * source[column]
 
 
-@kernel
+@kernel_part
 def _eliminate(block: Array, columns: int) -> None:
     """Make the first columns upper triangular, by Gaussian elimination with row pivoting."""
     rows, width = block.shape
     for c in range(columns):
-        pivot = c
+        pivot, largest = c, abs(block[c, c])
         for r in range(c + 1, rows):
-            if abs(block[r, c]) > abs(block[pivot, c]):
-                pivot = r
-        for k in range(c, width):
-            block[c, k], block[pivot, k] = block[pivot, k], block[c, k]
+            if abs(block[r, c]) > largest:
+                pivot, largest = r, abs(block[r, c])
+        if pivot != c:
+            for k in range(np.uint64(c), np.uint64(width)):
+                block[c, k], block[pivot, k] = block[pivot, k], block[c, k]
+        reciprocal = 1.0 / block[c, c]
         for r in range(c + 1, rows):
-            _subtract(block[r, c + 1 :], block[r, c] / block[c, c], block[c, c + 1 :])
+            _subtract(block[r], block[r, c] * reciprocal, block[c], c + 1)
 
 
-@kernel
+@kernel_part
 def rotate(block: Array, columns: int) -> None:
     """Make the first columns upper triangular by Givens rotations, which no growth of modes can spoil."""
     rows, width = block.shape
     for c in range(columns):
         for r in range(c + 1, rows):
             if block[r, c] != 0.0:
-                length = np.hypot(block[c, c], block[r, c])
+                length = np.sqrt(block[c, c] ** 2 + block[r, c] ** 2)
+                if not 1e-150 < length < 1e150:  # the squares are out of range
+                    length = np.hypot(block[c, c], block[r, c])
                 cosine, sine = block[c, c] / length, block[r, c] / length
-                for k in range(c, width):
+                for k in range(np.uint64(c), np.uint64(width)):
                     upper, lower = block[c, k], block[r, k]
                     block[c, k], block[r, k] = cosine * upper + sine * lower, cosine * lower - sine * upper
 
 
-@kernel
+@kernel_part
 def _substitute(block: Array, columns: int, x: Array) -> None:
     """Fill in the first entries of x so that the triangular rows of `block` annihilate it."""
     for r in range(columns - 1, -1, -1):
         total = 0.0
-        for k in range(r + 1, len(x)):
+        for k in range(np.uint64(r + 1), np.uint64(len(x))):
             total -= block[r, k] * x[k]
         x[r] = total / block[r, r]
 
@@ -132,7 +137,7 @@ def solve(
         if j:
             rotate(stage, d)
             for c in range(d):
-                _subtract(row[c:], row[c] / stage[c, c], stage[c, c:])
+                _subtract(row, row[c] / stage[c, c], stage[c], c)
         for a in range(d):
             for b in range(d):
                 stages[j + 1, a, b] = stage[d + a, d + b]

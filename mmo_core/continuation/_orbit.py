@@ -10,7 +10,7 @@ from numpy.polynomial import Legendre, Polynomial, legendre
 from numpy.typing import NDArray
 
 from mmo_core.continuation._arclength import Array
-from mmo_core.equations._native import lean_kernel
+from mmo_core.equations._native import kernel_part, lean_kernel
 
 DEGREE = 6
 FEWEST_INTERVALS = 16
@@ -78,11 +78,17 @@ class Orbit:
         """The mean speed on each interval, in amplitudes per unit of time."""
         return np.abs(np.diff(self.pieces, axis=1) / self.scale).sum(axis=1).max(axis=1) / self.durations
 
+    @cached_property
+    def _powers(self) -> Array:
+        """Each interval's rise from its first node, as the coefficients of a polynomial in s - 1/2."""
+        return _TO_POWERS @ (self.pieces - self.pieces[:, :1])
+
     def within(self, intervals: NDArray[np.intp], s: Array, *, derivative: bool = False) -> Array:
         """Evaluate at fractions s, shape (count, points), of some intervals. Slopes are per unit of s."""
-        pieces = self.pieces[intervals]
-        change = basis(s, derivative=derivative) @ (pieces - pieces[:, :1])
-        return change if derivative else change + pieces[:, :1]
+        powers = self._powers[:, 1:] * np.arange(1, DEGREE + 1)[:, None] if derivative else self._powers
+        change = np.empty((*s.shape, powers.shape[2]))
+        _fill_polynomials(powers, np.ascontiguousarray(intervals), np.ascontiguousarray(s), change)
+        return change if derivative else change + self.values[intervals, :1]
 
     def __call__(self, times: Array) -> Array:
         times = np.mod(times, self.mesh[-1])
@@ -106,7 +112,7 @@ class Orbit:
     def _density(self) -> Array:
         """At each mesh point, the root of order DEGREE + 1 of the first derivative that is left out."""
         shares = self.durations / self.period
-        top = _TO_POWERS[-1] @ (self.pieces - self.pieces[:, :1]) / self.scale
+        top = self._powers[:, -1] / self.scale
         highest = factorial(DEGREE) * top / shares[:, None] ** DEGREE
         jump = np.abs(highest - np.roll(highest, 1, axis=0)).max(axis=1)
         return (2 * jump / (shares + np.roll(shares, 1))) ** (1 / (DEGREE + 1)) / self.period
@@ -138,6 +144,22 @@ class Orbit:
         return np.append(self.mesh[j] + share * self.durations[j], self.mesh[-1])
 
 
+@kernel_part(forceinline=True)
+def _polynomial(powers: Array, s: float) -> float:
+    total = 0.0
+    for k in range(len(powers) - 1, -1, -1):
+        total = total * (s - 0.5) + powers[k]
+    return total
+
+
+@lean_kernel
+def _fill_polynomials(powers: Array, intervals: NDArray[np.intp], s: Array, out: Array) -> None:
+    for row in range(len(s)):
+        for point in range(s.shape[1]):
+            for i in range(out.shape[2]):
+                out[row, point, i] = _polynomial(powers[intervals[row], :, i], s[row, point])
+
+
 @lean_kernel
 def _highest(powers: Array, starts: Array) -> float:
     """Climb each polynomial in s - 1/2 on ever finer grids, and return the highest top on [0, 1]."""
@@ -147,9 +169,8 @@ def _highest(powers: Array, starts: Array) -> float:
         for _ in range(6):
             centre = best
             for k in range(-10, 11):
-                s, height = min(max(centre + width * k / 10, 0.0), 1.0), 0.0
-                for power in range(DEGREE, -1, -1):
-                    height = height * (s - 0.5) + powers[j, power]
+                s = min(max(centre + width * k / 10, 0.0), 1.0)
+                height = _polynomial(powers[j], s)
                 if height > top:
                     best, top = s, height
             width /= 10

@@ -73,6 +73,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 # For inner loops that allocate nothing: without reference counting, passing arrays around is free.
 lean_kernel = functools.partial(kernel, _nrt=False, fastmath={"contract"})
+# For their parts, which only other kernels may call: a wrapper for Python takes long to compile.
+kernel_part = functools.partial(lean_kernel, no_cpython_wrapper=True)
 
 
 @intrinsic

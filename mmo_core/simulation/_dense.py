@@ -8,30 +8,30 @@ A scan that lists places counts them all, but stores only as many as it has room
 
 import numpy as np
 
-from mmo_core.equations._native import kernel, lean_kernel
+from mmo_core.equations._native import kernel, kernel_part, lean_kernel
 
 HALVINGS = 48
 _CELLS = 4  # the parts of a step in each of which one turn can be found
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def value(row: np.ndarray, i: int, s: float) -> float:
     bulge = row[2, i] + s * (row[3, i] + s * row[4, i])
     return row[1, i] if s == 1.0 else row[0, i] + s * (row[1, i] - row[0, i] + (1.0 - s) * bulge)
 
 
-@lean_kernel
+@kernel_part
 def _slope(row: np.ndarray, i: int, s: float) -> float:
     d0, d1, d2 = row[2, i], row[3, i], row[4, i]
     return row[1, i] - row[0, i] + d0 + s * (2 * (d1 - d0) + s * (3 * (d2 - d1) - 4 * s * d2))
 
 
-@lean_kernel
+@kernel_part
 def _bulge(row: np.ndarray, i: int) -> float:
     return abs(row[2, i]) + abs(row[3, i]) + abs(row[4, i])
 
 
-@lean_kernel
+@kernel_part
 def _rises(row: np.ndarray, i: int, s: float) -> bool:
     chord = row[1, i] - row[0, i]
     return (chord if abs(chord) > _bulge(row, i) else _slope(row, i, s)) > 0
@@ -45,7 +45,7 @@ def fill_states(rows: np.ndarray, steps: np.ndarray, fractions: np.ndarray, out:
             out[i, place] = value(row, i, fractions[place])
 
 
-@lean_kernel
+@kernel_part
 def _listed(found: np.ndarray, count: int, step: int, fraction: float, flag: bool) -> int:
     if count < len(found):
         found[count, 0], found[count, 1], found[count, 2] = step, fraction, flag

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmo_core.equations._native import call_native, lean_kernel
+from mmo_core.equations._native import call_native, kernel_part, lean_kernel
 from mmo_core.simulation._dense import value
 from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, factorise, substitute
 from mmo_core.simulation._tableau import DENSE, GAMMA, NODES, STAGES, TIME_WEIGHTS, A, C
@@ -69,7 +69,7 @@ def workspace(n: int, n_gaps: int) -> Workspace:
     )
 
 
-@lean_kernel
+@kernel_part
 def unstable_step_limit(jacobian: np.ndarray, spectrum: np.ndarray, direction: float, least: float) -> float:
     """The longest step at which every growing mode still grows.
 
@@ -89,7 +89,7 @@ def unstable_step_limit(jacobian: np.ndarray, spectrum: np.ndarray, direction: f
     return limit
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def _stage(problem: Problem, work: Workspace, t: float, h: float, t_next: float, stage: int, n: int) -> None:
     """Fill in one stage's n entries of `work.k`, and leave its state in `work.trial`."""
     y, trial, b, k, per_step = work.y, work.trial, work.b, work.k, 1.0 / h
@@ -107,19 +107,20 @@ def _stage(problem: Problem, work: Workspace, t: float, h: float, t_next: float,
     substitute(work.factors, work.order, b, k, stage, STAGES, n)
 
 
-@lean_kernel
+@kernel_part(forceinline=True)
 def _attempt(problem: Problem, work: Workspace, t: float, h: float, t_next: float, row: np.ndarray) -> float:
     """Take a step into `row`, and return the square of its error in units of the tolerance."""
-    # With the size as a constant the loops unroll, which saves a sixth. Each size adds to the compile time.
+    # With the size as a constant the loops unroll, which saves a sixth. Each size adds to the compile time,
+    # and as a bare number it would add more: Numba would compile every callee again.
     n = len(work.y)
     if n == 3:
-        return _attempt_of_size(problem, work, t, h, t_next, row, 3)
+        return _attempt_of_size(problem, work, t, h, t_next, row, np.intp(3))
     if n == 4:
-        return _attempt_of_size(problem, work, t, h, t_next, row, 4)
+        return _attempt_of_size(problem, work, t, h, t_next, row, np.intp(4))
     return _attempt_of_size(problem, work, t, h, t_next, row, n)
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def _attempt_of_size(
     problem: Problem, work: Workspace, t: float, h: float, t_next: float, row: np.ndarray, n: int
 ) -> float:
@@ -161,13 +162,13 @@ def _attempt_of_size(
     return error / n
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def _interpolate(row: np.ndarray, s: float, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = value(row, i, s)
 
 
-@lean_kernel
+@kernel_part(forceinline=True)
 def _fired(problem: Problem, work: Workspace, t: float, t_next: float, row: np.ndarray, s: float) -> bool:
     """Whether an event lies before the fraction s of the step. Leaves the state and the gaps there."""
     _interpolate(row, s, work.trial)
@@ -182,7 +183,7 @@ def _fired(problem: Problem, work: Workspace, t: float, t_next: float, row: np.n
     return found
 
 
-@lean_kernel
+@kernel_part(forceinline=True)
 def _first_event(problem: Problem, work: Workspace, t: float, t_next: float, row: np.ndarray) -> float:
     """The fraction of the step just past its first event, or 2 if there is none."""
     samples, n_gaps = work.samples, len(work.gaps)
@@ -221,7 +222,7 @@ def _first_event(problem: Problem, work: Workspace, t: float, t_next: float, row
     return after
 
 
-@lean_kernel
+@kernel_part
 def _shorten(row: np.ndarray, s: float, end: np.ndarray) -> None:
     for i in range(len(end)):
         d0, d1, d2 = row[2, i], row[3, i], row[4, i]
@@ -240,7 +241,7 @@ def advance(
     After an event, `work.gaps` and `work.probe` hold the gaps just before and just after it.
     """
     clock, y, direction, n_gaps = work.clock, work.y, problem.direction, len(work.gaps)
-    previous_error = 1.0
+    previous_error = previous_room = 1.0
     while count < len(rows):
         t, row = clock[TIME], rows[count]
         remaining = direction * (t_stop - t - clock[REMAINDER])
@@ -272,14 +273,15 @@ def advance(
             if rejections > _MOST_REJECTIONS or size < 1e-290:
                 return FAILED, count
         error = max(error, 1e-16)
-        factor = 0.9 * error**-0.1
+        room = error**-0.1
+        factor = 0.9 * room
         if rejections:
             factor = min(factor, 1.0)
         # Where the error is rising from step to step, anticipate it (Gustafsson's predictive control).
         if count > 0 and error > previous_error > 1e-4 and times[count - 1, 1] != times[count - 1, 0]:
             shrunk = h / (times[count - 1, 1] - times[count - 1, 0])
-            factor *= max(0.3, min(1.0, shrunk * (previous_error / error) ** 0.1))
-        previous_error = error
+            factor *= max(0.3, min(1.0, shrunk * room / previous_room))
+        previous_error, previous_room = error, room
         clock[STEP] = max(abs(h) * min(factor, 6.0), size if last else 0.0)
 
         fraction = _first_event(problem, work, t, t_next, row) if n_gaps else 2.0

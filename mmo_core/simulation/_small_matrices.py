@@ -4,12 +4,12 @@ import cmath
 
 import numpy as np
 
-from mmo_core.equations._native import lean_kernel
+from mmo_core.equations._native import kernel_part, lean_kernel
 
 _MOST_SWEEPS = 60
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def factorise(matrix: np.ndarray, order: np.ndarray, n: int) -> None:
     """LU of a flattened matrix in place, its rows pivoted into `order`. The diagonal holds reciprocals."""
     for k in range(n):
@@ -31,7 +31,7 @@ def factorise(matrix: np.ndarray, order: np.ndarray, n: int) -> None:
                 matrix[i * n + j] -= factor * matrix[k * n + j]
 
 
-@lean_kernel(forceinline=True)
+@kernel_part(forceinline=True)
 def substitute(
     factors: np.ndarray, order: np.ndarray, b: np.ndarray, x: np.ndarray, first: int, stride: int, n: int
 ) -> None:
@@ -48,12 +48,12 @@ def substitute(
         x[first + i * stride] = total * factors[i * n + i]
 
 
-@lean_kernel
+@kernel_part
 def _size(z: complex) -> float:
     return abs(z.real) + abs(z.imag)
 
 
-@lean_kernel
+@kernel_part
 def _rotate(matrix: np.ndarray, i: int, a: complex, b: complex, n: int) -> None:
     """The similarity by the rotation of rows i and i + 1 that sends (a, b) to (r, 0)."""
     scale = _size(a) + _size(b)

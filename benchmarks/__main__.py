@@ -1,4 +1,4 @@
-"""Run the parts named on the command line, or all of them."""
+"""Run the parts named on the command line, or all but the profile of the book, which takes minutes."""
 
 import argparse
 import importlib
@@ -7,7 +7,8 @@ import platform
 import time
 from pathlib import Path
 
-PARTS = ("trajectories", "cycles", "startup", "scaling", "sweep")
+USUAL = ("trajectories", "cycles", "startup", "scaling", "sweep")
+PARTS = (*USUAL, "book")
 
 
 def processor() -> str:
@@ -19,7 +20,7 @@ def processor() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or PARTS
+    parts = parser.parse_args().parts or USUAL
     if unknown := [part for part in parts if part not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     # Before NumPy loads: idle threads would count as CPU time.

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import mmo_core as mmo
-from figures.your_own_model_box import Box
-from figures.your_own_model_scan import Sample, Scan
-from figures.your_own_model_survey import Survey
-from figures.your_own_model_text import signature
+from analysis.box import Box
+from analysis.scan import Sample, Scan
+from analysis.survey import Survey
+from analysis.text import signature
 from mmo_core import book
 
 _MOST_TRACES = 4

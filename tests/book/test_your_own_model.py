@@ -16,9 +16,7 @@ CHAPTERS = Path(__file__).resolve().parents[2] / "chapters"
 @pytest.fixture
 def own(monkeypatch):
     monkeypatch.syspath_prepend(CHAPTERS)
-    modules = [
-        importlib.import_module(f"figures.your_own_model_{part}") for part in ("survey", "box", "scan")
-    ]
+    modules = [importlib.import_module(f"analysis.{part}") for part in ("survey", "box", "scan")]
     return SimpleNamespace(**{name: value for module in modules for name, value in vars(module).items()})
 
 

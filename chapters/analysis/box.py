@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 import mmo_core as mmo
-from figures.your_own_model_survey import Survey, late, rounded, states
+from analysis.survey import Survey, late, rounded, states
 
 Box = dict[str, tuple[float, float]]
 MOST_FAST = 5

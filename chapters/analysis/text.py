@@ -14,9 +14,9 @@ from typing import Any
 from IPython.display import HTML, display
 
 import mmo_core as mmo
-from figures.your_own_model_box import Box, obstacle
-from figures.your_own_model_scan import CYCLE_STEPS, MOST_CYCLE_VARIABLES, Sample, Scan
-from figures.your_own_model_survey import CLEAR_GAP, Spikes, Survey, TimeScale, gap, is_diverging
+from analysis.box import Box, obstacle
+from analysis.scan import CYCLE_STEPS, MOST_CYCLE_VARIABLES, Sample, Scan
+from analysis.survey import CLEAR_GAP, Spikes, Survey, TimeScale, gap, is_diverging
 from mmo_core import book
 from mmo_core.book._analyse_request import Request
 from mmo_core.equations._ode_lines import read_text

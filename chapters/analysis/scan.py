@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import mmo_core as mmo
-from figures.your_own_model_box import MOST_JUMPS, Box, extent, return_point
-from figures.your_own_model_survey import Spikes, Survey, settle
+from analysis.box import MOST_JUMPS, Box, extent, return_point
+from analysis.survey import Spikes, Survey, settle
 from mmo_core.book._analyse_request import Request
 
 POINTS = 25

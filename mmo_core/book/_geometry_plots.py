@@ -11,7 +11,7 @@ from mmo_core.book._plots import new_label
 from mmo_core.book._style import COLOURS, style
 from mmo_core.book._view3d import View3D
 from mmo_core.equations._errors import ModelError
-from mmo_core.geometry._canards import Funnel, SingularCanard
+from mmo_core.geometry._canards import Funnel
 from mmo_core.geometry._curve import Curve, Surface
 from mmo_core.geometry._linearisation import FoldedSingularity, OrdinarySingularity
 from mmo_core.geometry._manifold import CriticalManifold
@@ -19,11 +19,18 @@ from mmo_core.geometry._singular_orbit import Segment, SingularOrbit
 from mmo_core.geometry._singular_return import SingularReturn
 from mmo_core.simulation._trajectory import Trajectory
 
-_CANARDS = {
+# The style of each curve whose name is also its entry in the legend.
+_CURVES = {
     "strong canard": "strong canard",
+    "secondary canard": "secondary canard",
     "weak canard": "weak canard",
     "true canard": "strong canard",
     "faux canard": "faux canard",
+    "funnel boundary": "secondary canard",
+    "attracting slow manifold": "attracting",
+    "repelling slow manifold": "repelling",
+    "folded saddle-node I": "singular orbit",
+    "folded saddle-node II": "singular orbit",
 }
 _FOLDED = ("folded node", "folded saddle", "folded focus")
 
@@ -159,11 +166,9 @@ def _draw_curve(canvas: _Axes, curve: Curve) -> None:
         else:
             label, dashes = ("jump", "--") if curve.kind == "fast" else ("reset", ":")
             canvas.line(curve, "singular orbit", label, linestyle=dashes, linewidth=0.9)
-    elif isinstance(curve, SingularCanard) or curve.name in _CANARDS:
-        canvas.line(curve, _CANARDS[curve.name], curve.name)
+    elif curve.name in _CURVES:
+        canvas.line(curve, _CURVES[curve.name], curve.name)
     elif curve.name.startswith("P("):
         canvas.line(curve, "return", "projected fold")
-    elif curve.name == "funnel boundary":
-        canvas.line(curve, "secondary canard", curve.name)
     else:
         canvas.line(curve, "fold", "fold")

@@ -2,7 +2,9 @@
 
 import base64
 import io
+from functools import lru_cache
 from html import escape
+from threading import Lock
 
 import numpy as np
 from matplotlib import pyplot
@@ -12,6 +14,7 @@ from PIL import Image
 
 _SCREEN_DPI = 100
 _LOSSLESS_BYTES = 60_000
+_DRAWING = Lock()  # A slider may be answered on another thread while a cell runs.
 
 
 def _webp(image: Image.Image, **options: object) -> bytes:
@@ -20,17 +23,26 @@ def _webp(image: Image.Image, **options: object) -> bytes:
     return buffer.getvalue()
 
 
+@lru_cache(maxsize=2)
+def _canvas(_size: tuple[float, ...], _dpi: int) -> FigureCanvasAgg:
+    """A canvas remembers the text that it has typeset, most of which a slider's frames share."""
+    return FigureCanvasAgg()
+
+
 def _rendered(figure: Figure, dpi: int) -> Image.Image:
     """Not with ``savefig``, which goes through the whole figure twice."""
     pyplot.close(figure)
-    before = {"dpi": figure.get_dpi(), "facecolor": figure.get_facecolor()}
-    canvas = FigureCanvasAgg(figure)
-    figure.set(dpi=dpi, facecolor="white")
-    try:
-        canvas.draw()
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    finally:
-        figure.set(**before)
+    before = {"dpi": figure.get_dpi(), "facecolor": figure.get_facecolor(), "canvas": figure.canvas}
+    with _DRAWING:
+        canvas = _canvas(tuple(figure.get_size_inches()), dpi)
+        blank, canvas.figure = canvas.figure, figure
+        try:
+            figure.set(dpi=dpi, facecolor="white", canvas=canvas)
+            canvas.draw()
+            return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        finally:
+            canvas.figure = blank
+            figure.set(**before)
 
 
 def image_tag(figure: Figure, alt: str, *, dpi: int = 150, hidden: bool = False) -> str:

@@ -63,5 +63,5 @@ def shoot(
 ) -> tuple[Trajectory, int | None]:
     """Follow such an orbit to its end, and say which condition ended it, if any."""
     run = launch(model, start, t_end, rtol, rtol * sizes / 100)
-    steps = joined(list(run.pieces()))
+    steps = joined(run.pieces())
     return Trajectory(model, steps, rtol, run.atol, run.stopped), int(run.fired[0]) if run.stopped else None

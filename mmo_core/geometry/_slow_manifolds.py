@@ -106,7 +106,7 @@ class SlowManifolds:
     resolution : float
         The size of the smallest turn that can be told from numerical error, in units of the fast variable.
     resolved : bool
-        False if turns became smaller than that, so that there may be more canards than are listed.
+        False if turns became smaller than that, or too many to follow, so that canards may be missing.
     note : str
         What could not be resolved, and whether the seeds were too near the fold.
     """
@@ -125,7 +125,12 @@ class SlowManifolds:
         self.repelling = SlowManifold("repelling slow manifold", shooters[1], self._spirals[1])
         self.canards, self.resolved = self._intersect(node)
         notes = []
-        if not self.resolved:
+        if not self.resolved and any(spiral.unfinished for spiral in self._spirals):
+            notes.append(
+                "the manifolds wind further than the orbits that we sample can follow, as they do beside a "
+                "saddle-focus: any canards there are not listed"
+            )
+        elif not self.resolved:
             notes.append(
                 f"further in, the turns are too small for double precision (errors reach "
                 f"{self.resolution:.0e} in {node._geometry.model.fast[0]}): any canards there are not listed"

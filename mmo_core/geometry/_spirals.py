@@ -23,6 +23,7 @@ class Spiral(NamedTuple):
     points: np.ndarray
     resolved: int
     collapses: bool  # whether a whole stretch of the curve lies within the noise
+    unfinished: bool = False  # whether sampling stopped at its limit
 
     @property
     def angles(self) -> np.ndarray:
@@ -86,7 +87,7 @@ def _spiral(parameters: np.ndarray, points: np.ndarray, noise: float, unfinished
     lost = np.flatnonzero(sharp & (tiny | unfinished))
     crawls = np.diff(parameters[[*kept, -1]])[np.append(np.abs(chords), 0) < 10 * noise] > 1e-6
     resolved = int(lost[0]) + 1 if lost.size else len(kept)
-    return Spiral(parameters[kept], points[kept], resolved, bool(lost.size or crawls.any()))
+    return Spiral(parameters[kept], points[kept], resolved, bool(lost.size or crawls.any()), unfinished)
 
 
 def crossings(first: Spiral, second: Spiral) -> list[Crossing]:

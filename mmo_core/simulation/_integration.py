@@ -3,10 +3,12 @@
 The kernel returns every few milliseconds, which is what lets Ctrl-C through.
 """
 
+import inspect
 import math
+import traceback
 import warnings
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any, NoReturn
 
 import numpy as np
@@ -276,8 +278,16 @@ class Integration:
                 f"The run ends on an unstable equilibrium, to within rounding, at {self._where()}. "
                 "Move the start slightly to see where the solution goes.",
                 RuntimeWarning,
-                stacklevel=4,
+                stacklevel=_frames_to_the_caller(),
             )
+
+
+def _frames_to_the_caller() -> int:
+    """The stacklevel at which a warning points at the user's own line."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    return sum(1 for _ in takewhile(lambda name: name.startswith("mmo_core."), modules))
 
 
 def _sizes(start: np.ndarray) -> np.ndarray:

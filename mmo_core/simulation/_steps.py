@@ -1,6 +1,6 @@
 """The integrator's steps as a piecewise polynomial: evaluation, crossings and turning points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,13 +103,25 @@ class Steps(NamedTuple):
         return places.select(~repeated)
 
 
-def joined(pieces: Sequence[Steps]) -> Steps:
-    offsets = np.cumsum([0, *(len(piece.rows) for piece in pieces)])
-    return Steps(
-        np.concatenate([piece.times for piece in pieces]),
-        np.concatenate([piece.rows for piece in pieces]),
-        np.concatenate([piece.resets + offset for piece, offset in zip(pieces, offsets, strict=False)]),
-    )
+def joined(pieces: Iterable[Steps]) -> Steps:
+    """Copy each piece as it comes into arrays that grow in place, so that a run is never held twice."""
+    remaining = iter(pieces)
+    times, rows, first_resets = (part.copy() for part in next(remaining))
+    count, resets = len(rows), [first_resets]
+
+    def resize(size: int) -> None:
+        for array in (times, rows):
+            array.resize((size, *array.shape[1:]), refcheck=False)  # No view of them exists yet.
+
+    for piece in remaining:
+        end = count + len(piece.rows)
+        if end > len(rows):
+            resize(end + count // 8)
+        times[count:end], rows[count:end] = piece.times, piece.rows
+        resets.append(piece.resets + count)
+        count = end
+    resize(count)
+    return Steps(times, rows, np.concatenate(resets))
 
 
 def prominent(values: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -43,3 +43,18 @@ def test_bad_input(objects):
         book.draw_geometry(ax, ("x", "y", "z"), objects)
     with pytest.raises(mmo.ModelError, match="cannot draw a float"):
         book.draw_geometry(ax, ("x", "y"), {"x": 1.0})
+
+
+def test_curves_at_finite_eps_are_drawn_under_their_own_names(normal_form):
+    equations = {"x": "(x^2 - y)/eps", "y": "(mu + 1)*x - z", "z": "mu/2"}
+    model = mmo.Model(equations, {"eps": 0.01, "mu": 1 / 4.5}, fast=["x"])
+    manifolds = mmo.slow_manifolds(*mmo.folded_singularities(model, box=normal_form[1]))
+    ax = book.panels()[1]
+    book.draw_geometry(
+        ax, ("y", "x"), manifolds.secondary, manifolds.attracting.curve, manifolds.repelling.curve
+    )
+    lines, labels = ax.get_legend_handles_labels()
+    assert labels == ["secondary canard", "attracting slow manifold", "repelling slow manifold"]
+    assert [line.get_color() for line in lines] == [
+        book.COLOURS[kind] for kind in ("secondary canard", "attracting", "repelling")
+    ]

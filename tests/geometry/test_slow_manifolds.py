@@ -126,6 +126,7 @@ def test_running_out_of_samples_loses_canards_but_invents_none(monkeypatch):
     monkeypatch.setattr("mmo_core.geometry._spirals._MOST_SAMPLES", 80)
     some = mmo.slow_manifolds(node)
     assert not some.resolved and len(some.canards) < len(every)
+    assert "wind further" in some.note and "precision" not in some.note
     assert [c.start["z"] for c in some.canards] == pytest.approx([every[c.turns] for c in some.canards])
 
 

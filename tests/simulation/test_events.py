@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy
@@ -108,3 +110,26 @@ def test_an_input_is_added_to_its_parameter():
     model = mmo.Model({"v": "current - v"}, {"I": 1}, helpers={"current": "2*I"})
     driven = model.with_input("I", "a*pulse(t, 50, 1)", parameters={"a": 3})
     assert mmo.simulate(driven, {"v": 2}, 52).end["v"] == pytest.approx(2 + 6 * (1 - np.exp(-1)) / np.e)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-11])  # a turn in every few steps; a run of many pieces
+def test_every_turn_and_crossing_of_a_long_run_is_found_once(rtol):
+    run = mmo.simulate(mmo.Model({"x": "y", "y": "-x"}), {"x": 0, "y": 1}, 400 * np.pi - 1, rtol=rtol)
+    phases, error = 2 * np.pi * np.arange(200), 1e4 * rtol
+    np.testing.assert_allclose(run.maxima("x").t, phases + np.pi / 2, atol=error)
+    np.testing.assert_allclose(run.minima("x").t, phases + 3 * np.pi / 2, atol=error)
+    np.testing.assert_allclose(run.crossings("x", 0.5).t, phases + np.pi / 6, atol=error)
+    np.testing.assert_allclose(run.crossings("2*x", 1).t, run.crossings("x", 0.5).t, rtol=1e-12)
+
+
+def test_a_long_run_is_not_held_twice():
+    model, start = mmo.Model({"x": "y", "y": "-x"}), {"x": 0, "y": 1}
+    mmo.simulate(model, start, 1)
+    tracemalloc.start()
+    try:
+        run = mmo.simulate(model, start, 20_000)
+        kept, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert run.end["x"] == pytest.approx(np.sin(20_000), abs=1e-4)
+    assert kept > 2e7 and peak < 1.4 * kept

@@ -103,8 +103,9 @@ def test_it_leaves_an_equilibrium_that_turns_unstable_during_the_run():
 
 
 def test_an_exact_balance_on_an_unstable_equilibrium_is_not_silent():
-    with pytest.warns(RuntimeWarning, match="unstable equilibrium"):
+    with pytest.warns(RuntimeWarning, match="unstable equilibrium") as caught:
         mmo.simulate(mmo.Model({"x": "-x", "y": "y"}), {"x": 1, "y": 0}, 200)
+    assert caught[0].filename == __file__
 
 
 def test_small_variables_are_resolved():

@@ -36,9 +36,9 @@ def _dot(ax: Axes, x: Any, y: Any, colour: str = BLACK) -> None:
 
 def _legend(figure: Figure, *axes: Axes) -> None:
     """One legend below the panels. Stability is unknown only at homoclinic ends, under their markers."""
-    lines = {str(line.get_label()): line for ax in axes for line in ax.lines}
-    shown = {label: line for label, line in lines.items() if label[0] != "_" and "unknown" not in label}
-    figure.legend(shown.values(), shown, loc="outside lower center", ncols=4)
+    for line in (line for ax in axes for line in ax.lines if "unknown" in str(line.get_label())):
+        line.set_label("_")
+    book.legend_below(figure, axes, 4)
 
 
 def _periods(ax: Axes, branch: Any, first: int, last: int) -> None:

@@ -59,7 +59,9 @@ def span_of(name: str, ends: Any, *, rising: bool = False) -> Span:
     if rising and not (first < last and math.isfinite(last - first)):
         raise ModelError(f"The range of {name!r} must be finite, with low < high, not {ends!r:.60}.")
     if first == last or not math.isfinite(last - first):
-        raise ModelError(f"The range of {name!r} must have two different, finite ends, not {ends!r:.60}.")
+        raise ModelError(
+            f"The range of {name!r} must have two different ends, both finite, not {ends!r:.60}."
+        )
     return first, last
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 
-from benchmarks.measure import Verdict, cpu_time, execute, print_table, verdict
+from benchmarks.measure import Verdict, cpu_clock, execute, print_table, verdict
 
 _BOOK_MODEL = """
 import mmo_core as mmo
@@ -32,19 +32,23 @@ assert mmo.folded_singularities(model, box={{"V": (-74, 20), "n": (-0.5, 1), "e"
 def run() -> list[Verdict]:
     with tempfile.TemporaryDirectory() as cache:
 
-        def seconds(script: str) -> float:
-            environment = os.environ | {"MMO_CACHE_DIR": cache}
-            return cpu_time(lambda: execute([sys.executable, "-c", script], env=environment))
+        def seconds(script: str) -> tuple[float, float]:
+            """The CPU time until the result, and until Python has shut down."""
+            command = [sys.executable, "-c", script + "import time; print(time.process_time())"]
+            begin = cpu_clock()
+            until_result = float(execute(command, env=os.environ | {"MMO_CACHE_DIR": cache}))
+            return until_result, cpu_clock() - begin
 
-        cold = seconds(_BOOK_MODEL)
-        warm = min(seconds(_BOOK_MODEL) for _ in range(3))
-        new = min(seconds(_NEW_MODEL.format(slope=slope)) for slope in (12, 12.1))
-    rows = [
-        ["a book model's trajectory, empty cache", f"{cold:.2f}"],
-        ["the same, warm cache", f"{warm:.2f}"],
-        ["a new model's trajectory and folded singularities", f"{new:.2f}"],
-    ]
-    print_table("From starting Python", ["to", "CPU s"], rows)
+        times = {
+            "a book model's trajectory, empty cache": seconds(_BOOK_MODEL),
+            "the same, warm cache": min(seconds(_BOOK_MODEL) for _ in range(3)),
+            "a new model's trajectory and folded singularities": min(
+                seconds(_NEW_MODEL.format(slope=slope)) for slope in (12, 12.1, 12.2)
+            ),
+        }
+    rows = [[name, *(f"{time:.2f}" for time in pair)] for name, pair in times.items()]
+    print_table("From starting Python", ["to", "CPU s", "with Python's exit"], rows)
+    _, warm, new = (until_result for until_result, _ in times.values())
     return [
         verdict("import to first trajectory", "<= 2 s", f"{warm:.2f} s", warm <= 2),
         verdict("a new model, with folded singularities", "<= 5 s", f"{new:.2f} s", new <= 5),

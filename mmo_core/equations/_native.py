@@ -40,8 +40,8 @@ def _source_files(function: Callable[..., Any]) -> list[str]:
 
 
 class _DiskCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        self._function, self._allocates = function, allocates
 
     def _key(self, signature: Any, codegen: Any) -> object:
         function = self._function
@@ -50,7 +50,8 @@ class _DiskCache(caching.NullCache):
         return function.__module__, function.__qualname__, sources, str(signature), toolchain
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        if self._allocates:  # Numba's runtime comes with its whole compiler, a third of the start-up time.
+            target_context.refresh()
         with contextlib.suppress(Exception):
             if payload := _cache.load(self._key(sig, target_context.codegen())):
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
@@ -67,7 +68,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return functools.partial(kernel, **options)
     dispatcher: Any = numba.njit(function, **{"error_model": "numpy", "no_cfunc_wrapper": True, **options})
-    dispatcher._cache = _DiskCache(function)
+    dispatcher._cache = _DiskCache(function, allocates=options.get("_nrt", True))
     return dispatcher
 
 

@@ -56,3 +56,20 @@ def test_new_parameters_and_thresholds_compile_nothing(monkeypatch):
     mmo.simulate(model, {"x": 0}, 9, until="x > 1")
     monkeypatch.setattr(_numeric, "_object_code", None)
     assert mmo.simulate(model.with_parameters(a=2), {"x": 0}, 9, until="x > 3").t[-1] == pytest.approx(1.5)
+
+
+WARM_START = """
+import sys
+import mmo_core as mmo
+
+equations = {"x": "(x - x^3/3 - y)/0.05", "y": "x - z", "z": "0.05*(-0.42 - y - 2*(x + 1))"}
+model = mmo.Model(equations, fast=["x"])
+run = mmo.simulate(model, {"x": -2, "y": 0, "z": -1}, 400, until="x > 9")
+(node, *_) = mmo.folded_singularities(model, box={"x": (-3, 3), "y": (-2, 2), "z": (-2, 0)})
+print(mmo.signature(run, "x", 0, discard=200), node.kind, run.t[-1], "numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_cached_inner_loops_run_without_loading_the_compiler():
+    runs = [subprocess.check_output([sys.executable, "-c", WARM_START], text=True) for _ in range(2)]
+    assert runs[1].split() == ["1^3", "node", "400.0", "False"]

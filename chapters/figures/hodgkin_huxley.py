@@ -170,6 +170,7 @@ def patterns(runs: Sequence[mmo.Trajectory], signatures: Sequence[mmo.Signature]
         gates = np.append(peaks["h"], troughs["h"])
         margin = max(0.6 * np.ptp(gates), 0.015)
         plane.set(xlim=(gates.min() - margin, gates.max() + margin), xlabel="$h$")
+        plane.locator_params(axis="x", nbins=4)
         plane.set_ylim(troughs["V"].min() - 1.5, peaks["V"].max() + 1.5)
         if row < rows - 1:
             trace.set_xlabel("")

@@ -72,6 +72,7 @@ def traces(
     figure, axes = book.panels(rows, columns, titles=list(runs), height=0.7 + 1.5 * rows, sharey=True)
     for index, (ax, run) in enumerate(zip(axes, runs.values(), strict=True)):
         _trace(ax, run, limits)
+        ax.locator_params(axis="x", nbins=12 // columns)
         ax.set(xlabel=TIME * (index >= len(runs) - columns), ylabel=VOLTAGE * (index % columns == 0))
     return figure
 

@@ -31,3 +31,4 @@ parts:
       - file: docs/performance
       - file: docs/building
       - file: docs/adding_a_chapter
+      - file: docs/source

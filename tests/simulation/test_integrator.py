@@ -126,7 +126,7 @@ def test_points_are_close_enough_to_draw_even_when_steps_are_long():
         ("x", r"t = 7\d\d.*blows up"),
         ("-sqrt(x) - 1", r"t = 0\.6137.*domain"),
         ("log(x - 1)", r"t = 0 \(x = 1\).*derivative of x is not finite"),
-        ("-sign(x)", r"t = 1.*discontinuity"),
+        ("1 - 2*sign(x)", r"t = 1.*discontinuity"),  # -sign(x) could come to rest exactly at 0
     ],
 )
 def test_failures_give_the_time_and_state(text, message):

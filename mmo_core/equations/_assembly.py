@@ -1,4 +1,4 @@
-"""Write SymPy expressions as LLVM assembly. No name or text of the user's ever reaches it.
+"""LLVM assembly: the language, its exponential, and the text of a module that evaluates expressions.
 
 ``at_point(t, y, p, out)`` evaluates them once. ``at_points(count, t, t_stride, y, p, out)`` does so for each
 row of y and of out.
@@ -6,31 +6,34 @@ row of y and of out.
 
 import math
 import struct
-from collections.abc import Sequence
-from functools import cache, reduce
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import sympy
 
-from mmo_core.equations._errors import ModelError
-from mmo_core.equations._special import (
-    SERIES_RADIUS,
-    TIME,
-    Bernoulli,
-    Choose,
-    Floor,
-    Logistic,
-    Power,
-    Step,
-    bernoulli_series,
-    bernoulli_tail,
+from mmo_core.equations._block import CALL_DELAY, FIXED, Block, Value
+from mmo_core.equations._formulas import C_FUNCTIONS, Formulas, Inputs, innermost_exponentials
+
+C_SYMBOLS = (*C_FUNCTIONS, "pow", "floor", "sqrt")  # the last two where the processor has no instruction
+_CALLED = {name: name for name in (*C_FUNCTIONS, "pow")} | {"fma": "llvm.fmuladd.f64"}
+_CALLED |= {name: f"llvm.{name}.f64" for name in ("fabs", "floor", "sqrt")}
+_COUNTS = {name: {"atan2": 2, "pow": 2, "fma": 3}.get(name, 1) for name in _CALLED}
+_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul"}
+_OTHERS = {"/": "fdiv", "<": "fcmp olt", ">=": "fcmp oge", "!=": "fcmp une"}
+DECLARATIONS = "\n".join(
+    [
+        *(f"declare double @{_CALLED[x]}({', '.join(['double'] * _COUNTS[x])})" for x in _CALLED),
+        *("declare {0} @llvm.fmuladd.v{1}f64({0}, {0}, {0})".format(f"<{n} x double>", n) for n in (2, 4)),
+        "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)\n",
+    ]
 )
 
-_C_FUNCTIONS = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc".split()
-C_SYMBOLS = (*_C_FUNCTIONS, "pow", "floor", "sqrt")  # the last two where the processor has no instruction
-_CALLS = {getattr(sympy, name): name for name in _C_FUNCTIONS}
-_CALLS |= {Power: "pow", Floor: "llvm.floor.f64", sympy.Abs: "llvm.fabs.f64"}
-EVALUABLE = (sympy.Add, sympy.Mul, sympy.Pow, sympy.sign, Bernoulli, Choose, Logistic, Step, *_CALLS)
+# In lines. The time to optimise a function grows faster than its length, so long lists are cut into parts.
+_LINES_A_PART = 1500
+_TOO_LONG_TO_OPTIMISE = 10_000
+_MOST_ZEROS_STORED = 64
 
+_ARGUMENTS = "double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out"
 _LOOP = """
 define void @at_points(i64 %count, ptr %t, i64 %t_stride, ptr %y, ptr %p, ptr %out) nounwind {{
 entry:
@@ -52,165 +55,121 @@ done:
   ret void
 }}"""
 
-
-def _constant(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex()
-
-
-_ZERO, _ONE = _constant(0.0), _constant(1.0)
+_ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which is then in the lowest bits.
+_LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # short, so that its multiples are exact
+_LN2_LOW = float(sympy.log(2).evalf(40) - sympy.Rational(_LN2_HIGH))
+_TAYLOR = [1 / math.factorial(k) for k in range(2, 14)]
 
 
-class _Block:
-    """Instructions in a row. One that is asked for twice is written once."""
-
-    def __init__(self, prefix: str, preamble: dict[str, None]) -> None:
-        self._prefix, self.preamble = prefix, preamble
-        self._registers: dict[str, str] = {}
-
-    def __str__(self) -> str:
-        return "".join(f"  {name} = {instruction}\n" for instruction, name in self._registers.items())
-
-    def emit(self, instruction: str) -> str:
-        return self._registers.setdefault(instruction, f"%{self._prefix}{len(self._registers)}")
-
-    def operate(self, operation: str, *values: str) -> str:
-        return reduce(lambda left, right: self.emit(f"{operation} double {left}, {right}"), values)
-
-    def negate(self, value: str) -> str:
-        return self.emit(f"fneg double {value}")
-
-    def select(self, condition: str, first: str, second: str) -> str:
-        return self.emit(f"select i1 {condition}, double {first}, double {second}")
-
-    def call(self, name: str, *values: str, definition: str = "") -> str:
-        self.preamble[definition or f"declare double @{name}({', '.join(['double'] * len(values))})"] = None
-        return self.emit(f"call double @{name}({', '.join(f'double {value}' for value in values)})")
-
-    def multiply_add(self, first: str, second: str, term: str) -> str:
-        return self.call("llvm.fmuladd.f64", first, second, term)
-
-    def place(self, array: str, index: int) -> str:
-        return self.emit(f"getelementptr double, ptr {array}, i64 {index}")
+def _hexadecimal(number: float) -> str:
+    return "0x" + struct.pack(">d", number).hex()
 
 
-def _near_zero(block: _Block, order: int) -> str:
-    # Even and odd powers apart, so that the processor can work on both at once.
-    series, square = bernoulli_series(order), block.operate("fmul", "%x", "%x")
-    even, odd = (
-        reduce(lambda total, term: block.multiply_add(total, square, term), map(_constant, half[::-1]))
-        for half in (series[::2], series[1::2])
-    )
-    return block.multiply_add("%x", odd, even)
+class Assembly(Block):
+    ASSIGNMENT, VARIABLE, LANES = "  {} = {}", "%{}", 4
+    TEMPLATES = {  # noqa: RUF012
+        **{sign: f"{name} double {{}}, {{}}" for sign, name in (_ARITHMETIC | _OTHERS).items()},
+        **{x: f"call double @{_CALLED[x]}({', '.join(['double {}'] * _COUNTS[x])})" for x in _CALLED},
+        "negate": "fneg double {}",
+        "select": "select i1 {}, double {}, double {}",
+    }
+
+    def template(self, operation: str) -> str:
+        fused = self.fuses and operation in _ARITHMETIC
+        return f"{_ARITHMETIC[operation]} contract double {{}}, {{}}" if fused else self.TEMPLATES[operation]
+
+    def constant(self, number: float) -> Value:
+        return Value(self, _hexadecimal(number), FIXED)
+
+    def _place(self, array: str, index: int) -> str:
+        return self.emit(f"getelementptr double, ptr %{array}, i64 {index}").name
+
+    def load(self, array: str, index: int, ready: int = 0) -> Value:
+        return self.emit(f"load double, ptr {self._place(array, index)}", ready)
+
+    def store(self, array: str, index: int, value: Any) -> None:
+        place = self._place(array, index)
+        self.lines.append(f"  store double {self.known(value).name}, ptr {place}")
+
+    def exponentials(self, exponents: Sequence[Value]) -> list[tuple[Value, Value]]:
+        """In one vector register, with no branch or call: exp(x) = 2^k (1 + q), for a polynomial q."""
+        lanes = 2 if len(exponents) <= 2 else 4
+        real, whole = f"<{lanes} x double>", f"<{lanes} x i64>"
+
+        def emit(instruction: str, *operands: Any) -> str:
+            return self.emit(instruction.format(*map(vector, operands), real=real, whole=whole)).name
+
+        def vector(operand: str | float) -> str:
+            if isinstance(operand, str):
+                return operand
+            lane = f"i64 {operand}" if isinstance(operand, int) else f"double {_hexadecimal(operand)}"
+            return f"<{', '.join([lane] * lanes)}>"
+
+        def fma(*operands: Any) -> str:
+            return emit(f"call {{real}} @llvm.fmuladd.v{lanes}f64({', '.join(['{real} {}'] * 3)})", *operands)
+
+        def two_to_the(k: str) -> str:
+            return emit("bitcast {whole} {} to {real}", emit("shl {whole} {}, {}", k, 52))
+
+        x = vector(0.0)
+        for lane, exponent in enumerate(exponents):
+            x = emit(f"insertelement {{real}} {{}}, double {exponent.name}, i32 {lane}", x)
+        for test, bound in (("ogt", 710.0), ("olt", -746.0)):  # beyond the range of doubles; NaN passes
+            beyond = emit(f"fcmp {test} {{real}} {{}}, {{}}", x, bound)
+            x = emit(f"select <{lanes} x i1> {{}}, {{real}} {{}}, {{real}} {{}}", beyond, bound, x)
+        rounded = fma(x, 1 / math.log(2), _ROUNDER + 2046)
+        k = emit("fsub {real} {}, {}", rounded, _ROUNDER + 2046)
+        r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+        square = emit("fmul {real} {0}, {0}", r)
+        terms: list[Any] = _TAYLOR
+        power = r
+        while len(terms) > 1:  # Estrin's scheme, whose products do not wait for each other
+            pairs = [fma(high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            terms, power = pairs + terms[2 * len(pairs) :], emit("fmul {real} {0}, {0}", power)
+        q = fma(square, terms[0], r)
+        # 2^k in two halves, each with the exponent's bias of 1023, so that neither leaves the range.
+        bits = emit("bitcast {real} {} to {whole}", rounded)
+        half = emit("lshr {whole} {}, {}", bits, 1)
+        first, second = two_to_the(half), two_to_the(emit("sub {whole} {}, {}", bits, half))
+        scale = emit("fmul {real} {}, {}", first, second)
+        results = (
+            emit("fmul {real} {}, {}", fma(first, q, first), second),
+            fma(scale, q, emit("fsub {real} {}, {}", scale, 1.0)),
+        )
+        ready = max(exponent.ready for exponent in exponents) + CALL_DELAY
+        lanes_of = [
+            [
+                self.emit(f"extractelement {real} {result}, i32 {lane}", ready)
+                for lane in range(len(exponents))
+            ]
+            for result in results
+        ]
+        return list(zip(*lanes_of, strict=True))
+
+    def function(self, name: str, arguments: str = _ARGUMENTS) -> str:
+        effort = "" if len(self.lines) < _TOO_LONG_TO_OPTIMISE else " optnone noinline"
+        return f"define void @{name}({arguments}) nounwind{effort} {{\n{self}\n  ret void\n}}\n"
 
 
-def _away_from_zero(block: _Block, order: int) -> str:
-    # Evaluated at |x|, where nothing cancels, and reflected by B(x) = B(-x) - x.
-    size, negative = block.call("llvm.fabs.f64", "%x"), block.operate("fcmp olt", "%x", _ZERO)
-    s = block.operate("fdiv", _ONE, block.operate("fsub", block.call("exp", size), _ONE))
-    if order == 0:
-        return block.operate("fmul", size, block.operate("fadd", s, block.select(negative, _ONE, _ZERO)))
-    value = _ZERO
-    for own, lower in reversed(
-        list(zip(bernoulli_tail(order), [*bernoulli_tail(order - 1), 0], strict=True))
-    ):
-        total = block.multiply_add(size, _constant(own), value)
-        value = block.operate("fmul", block.operate("fadd", total, _constant(order * lower)), s)
-    mirrored = block.operate("fsub", _constant(-1.0 * (order == 1)), value) if order % 2 else value
-    return block.select(negative, mirrored, value)
-
-
-@cache
-def _bernoulli(order: int) -> tuple[str, dict[str, None]]:
-    """The definition of one derivative, and the declarations that it needs."""
-    needs: dict[str, None] = {}
-    entry, near, far = (_Block(prefix, needs) for prefix in "enf")
-    is_near = entry.operate("fcmp olt", entry.call("llvm.fabs.f64", "%x"), _constant(SERIES_RADIUS))
-    series, tail = _near_zero(near, order), _away_from_zero(far, order)
-    return (
-        f"define internal double @bernoulli{order}(double %x) nounwind {{\n"
-        f"{entry}  br i1 {is_near}, label %near, label %far\n"
-        f"near:\n{near}  ret double {series}\nfar:\n{far}  ret double {tail}\n}}"
-    ), needs
-
-
-class _Formulas(_Block):
-    def __init__(self, state: Sequence[sympy.Symbol], parameters: Sequence[sympy.Symbol]) -> None:
-        super().__init__("v", {})
-        self.known: dict[sympy.Expr, str] = {TIME: "%t"}
-        self._inputs = {x: ("%y", i) for i, x in enumerate(state)}
-        self._inputs |= {x: ("%p", i) for i, x in enumerate(parameters)}
-
-    def value(self, node: sympy.Expr) -> str:
-        if node in self.known:
-            return self.known[node]
-        if node.is_Symbol:
-            return self.emit(f"load double, ptr {self.place(*self._inputs[node])}")
-        if node.is_Atom:
-            return _constant(float(node) if node.is_extended_real else math.nan)
-        if node.is_Add:
-            return self.operate("fadd", *map(self.value, node.args))
-        if node.is_Mul:
-            return self._product(node.args)
-        if node.is_Pow:
-            return self._power(*node.args)
-        if isinstance(node, Bernoulli):
-            definition, needs = _bernoulli(order := int(node.args[0]))
-            self.preamble |= needs
-            return self.call(f"bernoulli{order}", self.value(node.args[1]), definition=definition)
-        return self._function(node.func, *map(self.value, node.args))
-
-    def _product(self, factors: Sequence[sympy.Expr]) -> str:
-        above, below = [], []
-        for factor in factors:
-            if factor.is_Pow and factor.exp == -1:
-                below.append(self.value(factor.base))
-            else:
-                above.append(self.value(factor))
-        return self.operate("fdiv", self.operate("fmul", *above or [_ONE]), *below)
-
-    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
-        if exponent.is_Number and exponent < 0:
-            return self.operate("fdiv", _ONE, self._power(base, -exponent))
-        value = self.value(base)
-        if exponent == sympy.S.Half:
-            return self.call("llvm.sqrt.f64", value)
-        if not (exponent.is_Number and float(exponent).is_integer()):
-            return self.call("pow", value, self.value(exponent))
-        factors = []
-        for position, bit in enumerate(reversed(f"{int(exponent):b}")):
-            value = self.operate("fmul", value, value) if position else value
-            factors += [value] * (bit == "1")
-        return self.operate("fmul", *factors or [_ONE])
-
-    def _function(self, function: type, x: str, *others: str) -> str:
-        if function in _CALLS:
-            return self.call(_CALLS[function], x, *others)
-        if function is Logistic:
-            return self.operate("fdiv", _ONE, self.operate("fadd", _ONE, self.call("exp", self.negate(x))))
-        if function is Step:
-            return self.select(self.operate("fcmp oge", x, _ZERO), _ONE, _ZERO)
-        if function is Choose:
-            return self.select(self.operate("fcmp une", x, _ZERO), *others)
-        if function is sympy.sign:
-            return self.select(self.operate("fcmp one", x, _ZERO), self.call("llvm.copysign.f64", _ONE, x), x)
-        raise ModelError(f"The function {function} cannot be evaluated in a model.")
-
-
-def assembly(
-    expressions: Sequence[sympy.Expr], state: Sequence[sympy.Symbol], parameters: Sequence[sympy.Symbol]
-) -> str:
-    common, results = sympy.cse(
-        expressions, symbols=sympy.numbered_symbols(cls=sympy.Dummy, real=True), order="none"
-    )
-    block = _Formulas(state, parameters)
-    for symbol, part in common:
-        block.known[symbol] = block.value(part)
-    stores = [
-        f"  store double {block.value(x)}, ptr {block.place('%out', i)}\n" for i, x in enumerate(results)
+def assembly(entries: Mapping[int, sympy.Expr], size: int, inputs: Inputs, variables: int) -> str:
+    """`entries` go to their places among `size` results, and the others are 0."""
+    parts, waiting, room = [Assembly()], innermost_exponentials(entries.values()), 0
+    if size - len(entries) > _MOST_ZEROS_STORED:
+        parts[0].lines.append(f"  call void @llvm.memset.p0.i64(ptr %out, i8 0, i64 {8 * size}, i1 false)")
+    else:
+        entries = {**entries, **{i: sympy.S.Zero for i in range(size) if i not in entries}}
+    formulas = Formulas(parts[0], inputs, waiting)
+    for index, expression in entries.items():
+        if room and len(parts[-1].lines) > room:
+            parts.append(Assembly())
+            formulas, room = Formulas(parts[-1], inputs, waiting), 0
+        before = len(parts[-1].lines)
+        parts[-1].store("out", index, formulas.value(expression))
+        # A new part must compute again what it shares with the last, so it goes on until that counts little.
+        room = max(room, _LINES_A_PART, 5 * (len(parts[-1].lines) - before))
+    whole = parts.pop()
+    whole.lines[:0] = [
+        f"  call void @part{k}(double %t, ptr %y, ptr %p, ptr %out)" for k in range(len(parts))
     ]
-    return (
-        "\n".join(block.preamble)
-        + "\ndefine void @at_point(double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {\n"
-        + f"{block}{''.join(stores)}  ret void\n}}"
-        + _LOOP.format(inputs=len(state), outputs=len(results))
-    )
+    functions = [part.function(f"part{k}") for k, part in enumerate(parts)] + [whole.function("at_point")]
+    return DECLARATIONS + "".join(functions) + _LOOP.format(inputs=variables, outputs=size)

@@ -65,6 +65,7 @@ class Model:
         if not self._written:
             raise ModelError("A model needs at least one equation, such as {'v': '-v'}.")
         self._variables = tuple(self._written)
+        self._positions = {x: i for i, x in enumerate(self._variables)}
         self._set_parameters(_by_name(parameters, "parameters", "parameter"))
         self._written_helpers = {str(key): value for key, value in _mapping(helpers, "helpers").items()}
         self._scope = Scope(self._variables, self._parameters, read_helpers(self._written_helpers))
@@ -229,9 +230,9 @@ class Model:
         return tuple(dict.fromkeys(self._variables[self._variable_index(name)] for name in listed))
 
     def _variable_index(self, name: Any) -> int:
-        if str(name) not in self._variables:
+        if str(name) not in self._positions:
             raise unknown_name("variable", name, self._variables)
-        return self._variables.index(str(name))
+        return self._positions[str(name)]
 
     def _parameter_index(self, name: Any) -> int:
         if str(name) not in self._parameters:
@@ -274,9 +275,11 @@ class Model:
         return bool(self._system.gaps[index].has(*(self.symbols[x] for x in self._resets[index].to)))
 
     def _apply_reset(self, index: int, y: Any, t: Any = 0.0) -> np.ndarray:
-        return self._system.function(("landing", index), lambda: self._system.landings[index])(
-            y, self._values, t
-        )
+        changed, landing = [self._positions[x] for x in self._resets[index].to], self._system.landings[index]
+        function = self._system.function(("landing", index, *changed), lambda: [landing[i] for i in changed])
+        after = np.array(y, dtype=float)
+        after[changed] = function(y, self._values, t)
+        return after
 
     def _arguments(self) -> dict[str, Any]:
         return {

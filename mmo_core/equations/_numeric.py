@@ -7,7 +7,7 @@ and NumPy spends far longer on calling each operation than on doing it.
 import ctypes
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,10 +18,9 @@ from llvmlite import binding as llvm
 
 from mmo_core.equations import _cache
 from mmo_core.equations._assembly import C_SYMBOLS, assembly
+from mmo_core.equations._formulas import input_places
 
-# In lines of assembly.
-_WORTH_A_FILE = 100
-_TOO_LONG_TO_OPTIMISE = 10_000  # The time that this takes grows faster than the length.
+_WORTH_A_FILE = 120  # lines of assembly
 
 _POINTER, _COUNT = ctypes.c_void_p, ctypes.c_int64
 _AT_POINTS = ctypes.CFUNCTYPE(None, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER, _POINTER)
@@ -30,7 +29,7 @@ _AT_POINTS = ctypes.CFUNCTYPE(None, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER
 def _bind_maths() -> None:
     """Tell LLVM where C's maths functions are. On Windows it would not find them in the process."""
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in C_SYMBOLS:
+    for name in (*C_SYMBOLS, "memset"):
         if not llvm.address_of_symbol(name):
             llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
 
@@ -67,7 +66,7 @@ def _object_code(text: str) -> bytes:
     key, lines = (text, llvmlite.__version__, _host()), text.count("\n")
     if lines >= _WORTH_A_FILE and (code := _cache.load(key)):
         return code
-    machine, module = _compiler(lines < _TOO_LONG_TO_OPTIMISE), _module(text)
+    machine, module = _compiler(True), _module(text)
     module.data_layout = str(machine.target_data)
     code = machine.emit_object(module)
     if lines >= _WORTH_A_FILE:
@@ -75,22 +74,36 @@ def _object_code(text: str) -> bytes:
     return code
 
 
-class NumericFunction:
-    """A list of expressions in time, state and parameters, as a function of them.
+class MachineCode:
+    """Assembly, compiled and loaded. Its addresses, for `call_native`, last as long as this object."""
 
-    `address` is where the code for one point lies, for `call_native`. It lasts as long as this object.
-    """
-
-    def __init__(
-        self, expressions: Sequence[Any], state: Sequence[sympy.Symbol], parameters: Sequence[sympy.Symbol]
-    ) -> None:
-        self.size, self._input_sizes = len(expressions), (len(state), len(parameters))
-        self._code = _object_code(assembly([sympy.S(x) for x in expressions], state, parameters))
+    def __init__(self, text: str) -> None:
+        self.lines, self._code = text.count("\n"), _object_code(text)
         self._engine = llvm.create_mcjit_compiler(_module(""), _machine(optimise=False))
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._code))
         self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address("at_point")
-        self._at_points = _AT_POINTS(self._engine.get_function_address("at_points"))
+        self.address_of = cache(self._engine.get_function_address)
+
+
+class NumericFunction(MachineCode):
+    """Expressions in time, state and parameters, as a function of them. `address` is its code for one point.
+
+    They are a list, or with `size` a mapping from the places that are not 0.
+    """
+
+    def __init__(
+        self,
+        expressions: Sequence[Any] | Mapping[int, Any],
+        state: Sequence[sympy.Symbol],
+        parameters: Sequence[sympy.Symbol],
+        size: int | None = None,
+    ) -> None:
+        placed = expressions.items() if isinstance(expressions, Mapping) else enumerate(expressions)
+        self.size, self._input_sizes = size or len(expressions), (len(state), len(parameters))
+        entries = {index: sympy.S(x) for index, x in placed}
+        super().__init__(assembly(entries, self.size, input_places(state, parameters), len(state)))
+        self.address: int = self.address_of("at_point")
+        self._at_points = _AT_POINTS(self.address_of("at_points"))
 
     def rows(self, points: Any, p: Any, t: Any = 0.0) -> np.ndarray:
         """A row of values for each row of `points`, at one time or at one for each."""

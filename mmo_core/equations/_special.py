@@ -1,7 +1,8 @@
-"""The symbol for time, and the few functions that safe equations are written in."""
+"""The symbol for time, the few functions that safe equations are written in, and their derivatives."""
 
 import math
 from fractions import Fraction
+from functools import cache, lru_cache
 
 import sympy
 
@@ -17,9 +18,9 @@ class _RealFunction(sympy.Function):
 class Bernoulli(_RealFunction):
     """Bernoulli(k, x): the k-th derivative of x/(exp(x) - 1), which is smooth at 0."""
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
         order, x = self.args
-        return Bernoulli(order + 1, x) * x.diff(symbol)
+        return Bernoulli(order + 1, x)
 
 
 class Logistic(_RealFunction):
@@ -62,6 +63,27 @@ class Choose(_RealFunction):
         return Choose(condition, first.diff(symbol), second.diff(symbol))
 
 
+@lru_cache(maxsize=20_000)
+def derivative(f: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+    """Of a safe expression. SymPy's `diff` takes far longer, in asking whether each part is zero."""
+    if f.is_Atom or isinstance(f, _PiecewiseConstant):
+        return sympy.S.One if f == x else sympy.S.Zero
+    parts = f.args
+    inner = {i: slope for i, part in enumerate(parts) if (slope := derivative(part, x)) is not sympy.S.Zero}
+    if f.is_Add or not inner:
+        return sympy.Add(*inner.values())
+    if f.is_Mul:
+        return sympy.Add(*(sympy.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in inner.items()))
+    if f.is_Pow and 1 not in inner:
+        return sympy.Mul(f.exp, f.base ** (f.exp - 1), inner[0])
+    if isinstance(f, Choose):
+        return Choose(parts[0], inner.get(1, sympy.S.Zero), inner.get(2, sympy.S.Zero))
+    if f.is_Pow or isinstance(f, sympy.Abs | sympy.sign):
+        return f.diff(x)
+    return sympy.Add(*(f.fdiff(i + 1) * slope for i, slope in inner.items()))
+
+
+@cache
 def bernoulli_series(order: int) -> list[float]:
     """The Taylor coefficients of Bernoulli(order, x), enough for |x| < SERIES_RADIUS."""
     numbers = [Fraction(1)]

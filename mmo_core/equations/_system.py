@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import sympy
 
-from mmo_core.equations._assembly import EVALUABLE
 from mmo_core.equations._builtins import holds
 from mmo_core.equations._errors import ModelError, unknown_name
+from mmo_core.equations._formulas import EVALUABLE
 from mmo_core.equations._numeric import NumericFunction
 from mmo_core.equations._reset import Reset
 from mmo_core.equations._safe import make_safe
 from mmo_core.equations._scope import Scope
-from mmo_core.equations._special import TIME
+from mmo_core.equations._special import TIME, derivative
 
 
 class System:
@@ -30,7 +30,7 @@ class System:
         self.autonomous = not any(equation.has(TIME) for equation in equations)
         # A gap is positive where its reset's condition holds; a landing is the whole state after the jump.
         self.gaps = [evaluable(gap) for gap, _ in reset_rules]
-        self.landings = [[evaluable(new) for new in landing] for _, landing in reset_rules]
+        self.landings = [[x if x.is_Symbol else evaluable(x) for x in landing] for _, landing in reset_rules]
         self._memory: dict[Hashable, Any] = {}
         # Users may ask for ever new expressions, so these are not all kept.
         self.value = lru_cache(maxsize=256)(self._value)
@@ -40,10 +40,10 @@ class System:
             self._memory[key] = build()
         return self._memory[key]
 
-    def function(self, key: Hashable, build: Callable[[], Sequence[Any]]) -> NumericFunction:
+    def function(self, key: Hashable, build: Callable[[], Any], size: int | None = None) -> NumericFunction:
         """The numerical form of the expressions from `build`, made once for each key."""
         return self.remember(
-            key, lambda: NumericFunction(build(), self.state_symbols, self.parameter_symbols)
+            key, lambda: NumericFunction(build(), self.state_symbols, self.parameter_symbols, size)
         )
 
     def _value(self, expression: sympy.Expr) -> NumericFunction:
@@ -53,14 +53,26 @@ class System:
     def rhs(self) -> NumericFunction:
         return self.function("rhs", lambda: self.field)
 
-    def jacobian_entries(self) -> list[sympy.Expr]:
-        """Row by row, followed by the derivatives in time and by the field, which shares most of the work."""
-        entries = [f.diff(x) for f in self.field for x in self.state_symbols]
-        return entries + [f.diff(TIME) for f in self.field] + self.field
+    @cached_property
+    def slopes(self) -> dict[tuple[int, int], sympy.Expr]:
+        """The entries of the Jacobian that are not always 0, by row and column."""
+        column = {x: j for j, x in enumerate(self.state_symbols)}
+        return {
+            (i, j): slope
+            for i, f in enumerate(self.field)
+            for j in sorted(column[x] for x in f.free_symbols if x in column)
+            if (slope := derivative(f, self.state_symbols[j])) != 0
+        }
+
+    def jacobian_entries(self) -> dict[int, sympy.Expr]:
+        """The matrix by rows, then the derivatives in time, then the field, which shares their work."""
+        n = len(self.field)
+        after = [derivative(f, TIME) for f in self.field] + self.field
+        return {i * n + j: slope for (i, j), slope in self.slopes.items()} | dict(enumerate(after, n * n))
 
     @cached_property
     def jacobian(self) -> NumericFunction:
-        return self.function("jacobian", self.jacobian_entries)
+        return self.function("jacobian", self.jacobian_entries, len(self.field) * (len(self.field) + 2))
 
     def jacobians(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The Jacobian matrix at each row of `points`."""
@@ -69,7 +81,7 @@ class System:
 
     def parameter_derivative(self, name: str) -> NumericFunction:
         symbol = sympy.Symbol(name, real=True)
-        return self.function(("d/dp", name), lambda: [f.diff(symbol) for f in self.field])
+        return self.function(("d/dp", name), lambda: [derivative(f, symbol) for f in self.field])
 
 
 # A model that is unpickled, or written twice, finds its code ready.
@@ -99,5 +111,6 @@ def reset_rule(
     for name in reset.to:
         if name not in variables:
             raise unknown_name("variable to reset", name, variables)
-    landing = tuple(scope.expression(reset.to.get(name, name), f"the reset of {name}") for name in variables)
+    changed = {name: scope.expression(new, f"the reset of {name}") for name, new in reset.to.items()}
+    landing = tuple(changed.get(name, scope.symbols[name]) for name in variables)
     return condition_gap(scope, reset.when, "the reset's condition"), landing

@@ -23,17 +23,20 @@ from mmo_core.simulation import _rodas
 from mmo_core.simulation._input_times import input_stops, watched_inputs
 from mmo_core.simulation._rodas import ANY_SMALL, LIMIT, STEP, TIME, UNCHECKED
 from mmo_core.simulation._small_values import LEAST_TOLERANCE, NEVER, depths, which_follow
+from mmo_core.simulation._step import stepper
 from mmo_core.simulation._steps import Steps
+from mmo_core.simulation._trajectory import Trajectory
 from mmo_core.simulation._watching import compiled_gaps, watch
 
-_FIRST_PIECE, _LARGEST_PIECE = 1024, 16_384
+_FIRST_PIECE, _LARGEST_PIECE = 1024, 16_384  # steps, or fewer for a large model
+_MOST_VALUES_A_PIECE = 2**17
 _HOPELESS_STEPS = 1e9
 _STEPS_BETWEEN_REVIEWS = 200_000
 _STEPS_FOR_A_RESET = 50
 
 
 class Integration:
-    """One run, which `pieces` delivers a part at a time. `fired` lists the conditions of its last event."""
+    """One run, taken as `pieces` or as a `trajectory`. `fired` lists the conditions of its last event."""
 
     fired: np.ndarray
 
@@ -72,13 +75,13 @@ class Integration:
         follows = np.full(len(y), NEVER)
         if atol is None:
             follows = model._system.remember("follows", lambda: which_follow(model._system))
-        self.work = _rodas.workspace(depths(follows, self.atol, y))
+        self.work = _rodas.workspace(stepper(model._system), depths(follows, self.atol, y))
         self.work.y[:], self.work.clock[TIME] = y, self.t_start
         self._count: int
         self._new_piece(_FIRST_PIECE)
         self._recent_resets: list[float] = []
         self._longest_between_resets = 0.0
-        self._effort, self._reviewed_at = 0, self.t_start
+        self._effort, self._effort_on_resets, self._reviewed_at = 0, 0, self.t_start
 
     def _prepare(self, until: Any, max_step: float) -> None:
         model, system = self.model, self.model._system
@@ -93,7 +96,7 @@ class Integration:
         self._watch = watch(compiled, model._values, offsets, len(conditions), len(model.variables))
         self.problem = _rodas.Problem(
             rhs=system.rhs.address,
-            jacobian=system.jacobian.address,
+            jacobian=stepper(system).jacobian.address,
             parameters=model._values,
             rtol=self.rtol,
             atol=self.atol,
@@ -115,13 +118,31 @@ class Integration:
         return self.work.y.copy()
 
     def pieces(self) -> Iterator[Steps]:
+        """The run a part at a time, for a reader that does not keep it."""
+        for _ in self._fill():
+            yield Steps(self._times, self._rows, np.array(self._reset_rows, dtype=int))
+            self._new_piece(4 * self._count)
+        if self._count:
+            yield self._stored()
+
+    def trajectory(self, most_values: float = math.inf) -> Trajectory:
+        """The whole run, or its beginning if it passes this many values: steps times variables."""
+        for _ in self._fill():
+            if self._count * len(self.work.y) > most_values:
+                break
+            self._resize(self._count + max(self._piece_size(self._count // 2), self._count // 8))
+        return Trajectory(self.model, self._stored(), self.rtol, self.atol, self.stopped)
+
+    def _fill(self) -> Iterator[None]:
+        """Take the steps, and pause whenever there is no room for another."""
         self._begin()
+        means = *_rodas.method(stepper(self.model._system)), self._watch if len(self._watch.gaps) else None
         for t_stop, t_resume in self._stops:
             status = None
             while status != _rodas.ARRIVED and not self.stopped:
                 used = self._count
                 status, self._count = _rodas.advance(
-                    self.problem, self.work, self._watch, t_stop, self._times, self._rows, used
+                    self.problem, self.work, *means, t_stop, self._times, self._rows, used
                 )
                 self._effort += self._count - used
                 if status == _rodas.FAILED:
@@ -131,29 +152,34 @@ class Integration:
                     self._handle(np.flatnonzero((before <= 0) & (after[: len(before)] > 0)))
                 self._review_progress()
                 if self._count == len(self._rows):
-                    yield self._piece()
-                    self._new_piece(min(4 * self._count, _LARGEST_PIECE))
+                    yield
             if self.stopped:
                 break
             if t_resume != t_stop:
                 self._cross_jump(t_resume)
-        if self._count:
-            yield self._piece()
         if loss := self._loss_below_tolerance():
             warning = f"The run may be mistimed: {loss}"
             warnings.warn(warning, RuntimeWarning, stacklevel=_frames_to_the_caller())
         elif not self.stopped:
             self._warn_if_balanced()
 
-    def _new_piece(self, size: int) -> None:
+    def _piece_size(self, wanted: int) -> int:
+        return min(wanted, _LARGEST_PIECE, _MOST_VALUES_A_PIECE // len(self.work.y))
+
+    def _new_piece(self, wanted: int) -> None:
+        size = self._piece_size(wanted)
         self._times, self._rows = np.empty((size, 2)), np.empty((size, 5, len(self.work.y)))
         self._count = 0
         self._reset_rows: list[int] = []
 
-    def _piece(self) -> Steps:
-        return Steps(
-            self._times[: self._count], self._rows[: self._count], np.array(self._reset_rows, dtype=int)
-        )
+    def _resize(self, size: int) -> None:
+        """In place, so that a run is never held twice. No view of these arrays exists yet."""
+        for array in (self._times, self._rows):
+            array.resize((size, *array.shape[1:]), refcheck=False)
+
+    def _stored(self) -> Steps:
+        self._resize(self._count)
+        return Steps(self._times, self._rows, np.array(self._reset_rows, dtype=int))
 
     def _hold(self, t_next: float) -> None:
         """Store a step in which the state does not move."""
@@ -210,6 +236,7 @@ class Integration:
         self.stopped = self._until_left == 0
         self._effort += _STEPS_FOR_A_RESET
         if resets:
+            self._effort_on_resets += _STEPS_FOR_A_RESET
             self._reset(resets)
         else:
             self._watch.gaps[:] = self._measure_gaps()
@@ -261,11 +288,11 @@ class Integration:
         # With `until`, t_end may be a huge bound that the run never needs to reach.
         horizon = min(abs(self.t_end - self.t), 1000 * abs(self.t - self.t_start))
         if self._effort * horizon >= _HOPELESS_STEPS * abs(self.t - self._reviewed_at):
-            resetting = len(self._reset_rows) * _STEPS_FOR_A_RESET > self._count
+            resetting = 2 * self._effort_on_resets > self._effort
             self._fail(
                 "the reset fires without end. Check its when= and to=." if resetting else self._diagnosis()
             )
-        self._effort, self._reviewed_at = 0, self.t
+        self._effort, self._effort_on_resets, self._reviewed_at = 0, 0, self.t
 
     def _loss_below_tolerance(self) -> str | None:
         """What to say of a variable that left an invariant plane from within the integrator's error."""

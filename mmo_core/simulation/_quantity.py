@@ -8,7 +8,7 @@ import sympy
 
 from mmo_core.equations._model import Model
 from mmo_core.equations._numeric import NumericFunction
-from mmo_core.equations._special import TIME
+from mmo_core.equations._special import TIME, derivative
 from mmo_core.equations._system import System, evaluable
 from mmo_core.simulation._steps import Places, Steps, Turns
 from mmo_core.simulation._watching import compiled_gaps, watch
@@ -48,7 +48,9 @@ class Quantity:
         total = noise_floor(self.values(states, t), 1e-15, 0.0)
         for index, x in enumerate(self._model._system.state_symbols):
             if self.expression.has(x):
-                slope = np.nan_to_num(self._evaluate(self.expression.diff(x), states, t), posinf=0, neginf=0)
+                slope = np.nan_to_num(
+                    self._evaluate(derivative(self.expression, x), states, t), posinf=0, neginf=0
+                )
                 total = total + abs(slope) * noise_floor(states[index], rtol, atol[index])
         return total
 
@@ -63,7 +65,9 @@ class Quantity:
             return steps.turns(self.index)
         system = self._model._system
         rates = zip((*system.state_symbols, TIME), (*system.field, 1), strict=True)
-        level, _ = self._passages(steps, sympy.Add(*(self.expression.diff(x) * f for x, f in rates)), 0.0)
+        level, _ = self._passages(
+            steps, sympy.Add(*(derivative(self.expression, x) * f for x, f in rates)), 0.0
+        )
         # A kink can lie between two steps, so their ends are candidates too.
         count = len(steps.rows)
         starts = np.append(0, steps.resets[steps.resets < count - 1] + 1)

@@ -9,9 +9,11 @@ import numpy as np
 
 from mmo_core.equations._native import call_native, kernel_part, lean_kernel
 from mmo_core.simulation._dense import value
-from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, factorise, substitute
-from mmo_core.simulation._small_values import Depths, any_is_small, follow_down
-from mmo_core.simulation._tableau import DENSE, GAMMA, NODES, STAGES, TIME_WEIGHTS, A, C
+from mmo_core.simulation._growing_modes import Counter, counter, limit_by_counting, limit_by_eigenvalues
+from mmo_core.simulation._small_values import Depths, any_is_small, follow_down, is_at_origin
+from mmo_core.simulation._sparse import Pattern
+from mmo_core.simulation._step import Stepper, attempt, defect
+from mmo_core.simulation._tableau import STAGES
 from mmo_core.simulation._watching import NO_EVENT, Watch, first_event
 
 ARRIVED, FULL, EVENT, FAILED = range(4)
@@ -21,7 +23,8 @@ TIME, REMAINDER, STEP, LIMIT, CHECKED_STEP, UNCHECKED, ANY_SMALL = range(7)
 
 _STEPS_BETWEEN_CHECKS = 12
 _MOST_REJECTIONS = 100
-_DENSE_SLACK = 10.0
+_STIFF = 4.0
+_NO_LIMIT_YET = 1e300  # on steps up to twice the present one; an infinite limit says that no mode grows
 
 
 class Problem(NamedTuple):
@@ -41,127 +44,36 @@ class Workspace(NamedTuple):
     y: np.ndarray
     trial: np.ndarray
     b: np.ndarray
-    jacobian: np.ndarray  # with the derivatives in time and the field itself, as `System.jacobian` gives them
+    jacobian: np.ndarray  # this and the next two, as `_step` describes them
     factors: np.ndarray
-    order: np.ndarray
-    k: np.ndarray
-    spectrum: np.ndarray
+    report: np.ndarray
+    pattern: Pattern
     depths: Depths
 
 
-def workspace(depths: Depths) -> Workspace:
-    n = len(depths.atol)
-    return Workspace(
-        clock=np.zeros(ANY_SMALL + 1),
-        y=np.zeros(n),
-        trial=np.zeros(n),
-        b=np.zeros(n),
-        jacobian=np.zeros(n * n + 2 * n),
-        factors=np.zeros(n * n),
-        order=np.zeros(n, np.uint64),
-        k=np.zeros(n * STAGES),
-        spectrum=np.zeros((n, n), complex),
-        depths=depths,
-    )
+def workspace(stepper: Stepper, depths: Depths) -> Workspace:
+    n, pattern = len(depths.atol), stepper.pattern
+    sizes = ANY_SMALL + 1, n, n, n, stepper.size, len(pattern.columns), 2
+    return Workspace._make([*map(np.zeros, sizes), pattern, depths])
 
 
-@kernel_part
-def unstable_step_limit(jacobian: np.ndarray, spectrum: np.ndarray, direction: float, least: float) -> float:
-    """The longest step at which every growing mode still grows.
-
-    Error control cannot see a mode smaller than the tolerance, and a long implicit step damps it.
-    """
-    n = len(spectrum)
-    for i in range(n):
-        for j in range(n):
-            spectrum[i, j] = direction * jacobian[i * n + j]
-    eigenvalues_to_diagonal(spectrum)
-    limit = np.inf
-    for i in range(n):
-        growth, size = spectrum[i, i].real, abs(spectrum[i, i])
-        if growth > least and growth > 1e-9 * size:
-            # The method's own damping, of order (h size)^6 a step, must stay far below the growth.
-            limit = min(limit, min(1.0, 2.0 * (growth / size) ** 0.2) / size)
-    return limit
+# A run has one of these two, and None for the other. Numba compiles nothing for an argument that is None.
+class Small(NamedTuple):
+    attempt: int
+    defect: int
+    spectrum: np.ndarray
 
 
-@kernel_part(forceinline=True)
-def _stage(problem: Problem, work: Workspace, t: float, h: float, t_next: float, stage: int, n: int) -> None:
-    """Fill in one stage's n entries of `work.k`, and leave its state in `work.trial`."""
-    y, trial, b, k, per_step = work.y, work.trial, work.b, work.k, 1.0 / h
-    for i in range(n):
-        total = 0.0
-        for j in range(stage):
-            total += A[stage, j] * k[i * STAGES + j]
-        trial[i] = y[i] + total
-    call_native(problem.rhs, t + NODES[stage] * (t_next - t), trial, problem.parameters, b)
-    for i in range(n):
-        total = 0.0
-        for j in range(stage):
-            total += C[stage, j] * k[i * STAGES + j]
-        b[i] += total * per_step + TIME_WEIGHTS[stage] * h * work.jacobian[n * n + i]
-    substitute(work.factors, work.order, b, k, stage, STAGES, n)
+class Large(NamedTuple):
+    stages: np.ndarray
+    counter: Counter
 
 
-@kernel_part(forceinline=True)
-def _attempt(problem: Problem, work: Workspace, t: float, h: float, t_next: float, row: np.ndarray) -> float:
-    """Take a step into `row`, and return the square of its error in units of the tolerance."""
-    # With the size as a constant the loops unroll, which saves a sixth. Each size adds to the compile time,
-    # and as a bare number it would add more: Numba would compile every callee again.
-    n = len(work.y)
-    if n == 3:
-        return _attempt_of_size(problem, work, t, h, t_next, row, np.intp(3))
-    if n == 4:
-        return _attempt_of_size(problem, work, t, h, t_next, row, np.intp(4))
-    return _attempt_of_size(problem, work, t, h, t_next, row, n)
-
-
-@kernel_part(forceinline=True)
-def _attempt_of_size(
-    problem: Problem, work: Workspace, t: float, h: float, t_next: float, row: np.ndarray, n: int
-) -> float:
-    y, trial, b, k, jacobian, factors = work.y, work.trial, work.b, work.k, work.jacobian, work.factors
-    atol, per_step, stiffness = work.depths.atol, 1.0 / h, 0.0
-    for i in range(n):
-        for j in range(n):
-            factors[i * n + j] = -jacobian[i * n + j]
-        factors[i * n + i] += per_step / GAMMA
-        stiffness = max(stiffness, abs(h * jacobian[i * n + i]))
-        b[i] = jacobian[n * n + n + i] + TIME_WEIGHTS[0] * h * jacobian[n * n + i]
-    factorise(factors, work.order, n, work.depths.weights[: n if work.clock[ANY_SMALL] else 0])
-    substitute(factors, work.order, b, k, 0, STAGES, n)
-    for stage in range(1, STAGES):
-        _stage(problem, work, t, h, t_next, stage, n)
-    error = 0.0
-    for i in range(n):
-        last = k[i * STAGES + STAGES - 1]
-        row[0, i], row[1, i] = y[i], trial[i] + last
-        for m in range(3):
-            total = 0.0
-            for j in range(STAGES):
-                total += DENSE[m, j] * k[i * STAGES + j]
-            row[2 + m, i] = total
-        error += (last / (atol[i] + problem.rtol * max(abs(y[i]), abs(row[1, i])))) ** 2
-        error += 0.0 * (row[1, i] + row[4, i])  # NaN on overflow
-    if stiffness > 4.0 and error <= n:
-        # A stiff step can end on the solution yet miss it in between: test the interpolant's defect.
-        _interpolate(row, 0.5, trial)
-        call_native(problem.rhs, 0.5 * (t + t_next), trial, problem.parameters, b)
-        for i in range(n):
-            b[i] -= (row[1, i] - row[0, i] + 0.25 * (row[3, i] + row[4, i])) * per_step
-        substitute(factors, work.order, b, k, 0, STAGES, n)  # The stages are no longer needed.
-        defect = 0.0
-        for i in range(n):
-            defect += (k[i * STAGES] / (_DENSE_SLACK * (atol[i] + problem.rtol * abs(trial[i])))) ** 2
-        if not defect <= error:
-            error = defect
-    return error / n
-
-
-@kernel_part(forceinline=True)
-def _interpolate(row: np.ndarray, s: float, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        out[i] = value(row, i, s)
+def method(stepper: Stepper) -> tuple[Small | None, Large | None]:
+    n, code = len(stepper.pattern.order), stepper.code
+    if code is None:
+        return None, Large(np.zeros((STAGES, n)), counter(stepper.pattern))
+    return Small(code.address_of("attempt"), code.address_of("defect"), np.zeros((n, n), complex)), None
 
 
 @kernel_part
@@ -177,7 +89,7 @@ def _flush(problem: Problem, work: Workspace, t: float, h: float) -> bool:
         changed |= trial[i] != y[i]
     call_native(problem.rhs, t, trial, problem.parameters, work.b)
     for i in range(n):
-        effect = abs(h * (work.b[i] - work.jacobian[n * n + n + i]))
+        effect = abs(h * (work.b[i] - work.jacobian[len(work.jacobian) - n + i]))
         changed &= np.isfinite(work.b[i]) and not (trial[i] and effect > atol[i] + problem.rtol * abs(y[i]))
     for i in range(n if changed else 0):
         y[i] = trial[i]
@@ -185,10 +97,10 @@ def _flush(problem: Problem, work: Workspace, t: float, h: float) -> bool:
 
 
 @kernel_part
-def _shorten(row: np.ndarray, s: float, end: np.ndarray) -> None:
-    for i in range(len(end)):
+def _shorten(row: np.ndarray, s: float) -> None:
+    for i in range(row.shape[1]):
         d0, d1, d2 = row[2, i], row[3, i], row[4, i]
-        row[1, i] = end[i]
+        row[1, i] = value(row, i, s)
         row[4, i] = d2 * s**4
         row[3, i] = row[4, i] - (d2 - d1) * s**3
         row[2, i] = row[3, i] - (d1 - d0) * s**2
@@ -198,7 +110,9 @@ def _shorten(row: np.ndarray, s: float, end: np.ndarray) -> None:
 def advance(
     problem: Problem,
     work: Workspace,
-    watch: Watch,
+    small: Small | None,
+    large: Large | None,
+    watch: Watch | None,
     t_stop: float,
     times: np.ndarray,
     rows: np.ndarray,
@@ -209,7 +123,8 @@ def advance(
     An event that is not terminal only ends a step. After one that is, `watch.gaps` and `watch.probe` hold the
     gaps before and just after it.
     """
-    clock, y, direction, n_gaps = work.clock, work.y, problem.direction, len(watch.gaps)
+    clock, y, jacobian, report, pattern = work.clock, work.y, work.jacobian, work.report, work.pattern
+    p, direction, least = problem.parameters, problem.direction, problem.least_growth
     previous_error = previous_room = 1.0
     fraction = 0.0
     while count < len(rows):
@@ -217,30 +132,47 @@ def advance(
         remaining = direction * (t_stop - t - clock[REMAINDER])
         if remaining <= 0.0 or t == t_stop:
             return ARRIVED, count
-        call_native(problem.jacobian, t, y, problem.parameters, work.jacobian)
-        for i in range(len(work.jacobian) - len(y)):
+        call_native(problem.jacobian, t, y, p, jacobian)
+        for i in range(len(jacobian) - len(y)):
             # sqrt(x) has an infinite slope at 0, yet the solution may be fine: error control decides.
-            if not np.isfinite(work.jacobian[i]):
-                work.jacobian[i] = 0.0
+            if not np.isfinite(jacobian[i]):
+                jacobian[i] = 0.0
         size = min(clock[STEP], problem.max_step)
         clock[UNCHECKED] += 1
         clock[CHECKED_STEP] = min(clock[CHECKED_STEP], size)
         if clock[UNCHECKED] >= _STEPS_BETWEEN_CHECKS or min(size, clock[LIMIT]) > 2.0 * clock[CHECKED_STEP]:
-            clock[LIMIT] = unstable_step_limit(work.jacobian, work.spectrum, direction, problem.least_growth)
+            if small is not None:
+                clock[LIMIT] = limit_by_eigenvalues(pattern, jacobian, direction, least, small.spectrum)
+            if large is not None:
+                # Only at the origin does it matter whether a mode grows that is too slow to limit the step.
+                wanted = np.inf if is_at_origin(y, problem.atol) else 2.0 * min(size, 2.0 * clock[LIMIT])
+                limit = limit_by_counting(pattern, jacobian, direction, least, wanted, large.counter)
+                clock[LIMIT] = _NO_LIMIT_YET if limit == 2.0 * size else limit
             clock[CHECKED_STEP], clock[UNCHECKED] = min(size, clock[LIMIT]), 0
         size = min(size, clock[LIMIT])
 
         was_small, clock[ANY_SMALL] = clock[ANY_SMALL], any_is_small(y, problem.rtol, problem.atol)
         if was_small or clock[ANY_SMALL]:
             settled, ahead = problem.autonomous and clock[LIMIT] == np.inf, direction * min(size, remaining)
-            follow_down(work.depths, y, work.jacobian, ahead, problem.rtol, problem.atol, settled)
+            follow_down(work.depths, y, pattern, jacobian, ahead, problem.rtol, problem.atol, settled)
 
         rejections, flushed = 0, False
         while True:
             last = size >= remaining
             h = direction * (remaining if last else size)
             t_next = t_stop if last else t + (h + clock[REMAINDER])
-            error = _attempt(problem, work, t, h, t_next, row)
+            given = t, h, t_next, problem.rtol, y, p, work.depths.atol, jacobian, work.factors, row, report
+            if small is not None:
+                call_native(small.attempt, *given)
+            if large is not None:
+                attempt(pattern, problem.rhs, large.stages, work.trial, work.b, given)
+            error = report[0]
+            if report[1] > _STIFF and error <= 1.0:
+                if small is not None:
+                    call_native(small.defect, *given)
+                if large is not None:
+                    defect(pattern, problem.rhs, large.stages, work.trial, work.b, given)
+                error = error if report[0] <= error else report[0]
             if error <= 1.0:
                 break
             flushed = np.isnan(error) and _flush(problem, work, t, h)
@@ -265,19 +197,20 @@ def advance(
         previous_error, previous_room = error, room
         clock[STEP] = max(abs(h) * min(factor, 6.0), size if last else 0.0)
 
-        fraction = first_event(watch, row, t, t_next, 0.0, fraction != NO_EVENT) if n_gaps else NO_EVENT
-        if fraction < 1.0:
-            _interpolate(row, fraction, work.trial)
-            _shorten(row, fraction, work.trial)
-            h, last, t_next = h * fraction, False, t + fraction * (t_next - t)
+        if watch is not None:
+            fraction = first_event(watch, row, t, t_next, 0.0, fraction != NO_EVENT)
+            if fraction < 1.0:
+                _shorten(row, fraction)
+                h, last, t_next = h * fraction, False, t + fraction * (t_next - t)
         clock[REMAINDER] = 0.0 if last else (h + clock[REMAINDER]) - (t_next - t)
         clock[TIME], times[count, 0], times[count, 1] = t_next, t, t_next
         count += 1
         for i in range(len(y)):
             y[i] = row[1, i]
-        for i in range(watch.terminal):
-            if watch.gaps[i] <= 0.0 < watch.probe[i]:
-                return EVENT, count
-        for i in range(n_gaps):
-            watch.gaps[i] = watch.probe[i]
+        if watch is not None:
+            for i in range(watch.terminal):
+                if watch.gaps[i] <= 0.0 < watch.probe[i]:
+                    return EVENT, count
+            for i in range(len(watch.gaps)):
+                watch.gaps[i] = watch.probe[i]
     return FULL, count

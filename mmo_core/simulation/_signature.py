@@ -239,7 +239,8 @@ def what_recurs(system: System, read: sympy.Expr) -> tuple[np.ndarray, list[symp
             return node.args[0] - angles.setdefault(2 * sympy.pi * node.args[0], sympy.Dummy())
         return angles.setdefault(node.args[0] * (1 + isinstance(node, sympy.tan)), sympy.Dummy())
 
-    jumps = [new - old for to in system.landings for new, old in zip(to, system.state_symbols, strict=True)]
+    changes = (pair for to in system.landings for pair in zip(to, system.state_symbols, strict=True))
+    jumps = [new - old for new, old in changes if new != old]
     acting = set()
     for expression in (read, *system.field, *system.gaps, *jumps):
         rest = expression.replace(lambda x: isinstance(x, sympy.sin | sympy.cos | sympy.tan | Floor), hidden)

@@ -1,12 +1,11 @@
 """Simulation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
 from mmo_core.simulation._integration import Integration
-from mmo_core.simulation._steps import Steps, joined
 from mmo_core.simulation._trajectory import Trajectory
 
 MOST_STORED_BYTES = 2 * 10**9
@@ -53,17 +52,10 @@ def simulate(
     """
     options = {"t_start": t_start, "rtol": rtol, "atol": atol, "max_step": max_step}
     run = Integration(model, start, t_end, until=until, until_count=until_count, **options)
-    steps = joined(_within_memory(run))
-    return Trajectory(model, steps, run.rtol, run.atol, run.stopped)
-
-
-def _within_memory(run: Integration) -> Iterator[Steps]:
-    stored = 0
-    for piece in run.pieces():
-        stored += piece.rows.nbytes + piece.times.nbytes
-        if stored > MOST_STORED_BYTES:
-            raise SolverError(
-                f"At t = {run.t:.9g} the trajectory fills {MOST_STORED_BYTES / 1e9:g} GB, the limit. "
-                "Run it in parts, or use simulate_signature, which does not keep it."
-            )
-        yield piece
+    trajectory = run.trajectory(MOST_STORED_BYTES / (40 + 16 / len(model.variables)))  # a value's bytes
+    if not run.stopped and run.t != run.t_end:
+        raise SolverError(
+            f"At t = {run.t:.9g} the trajectory fills {MOST_STORED_BYTES / 1e9:g} GB, the limit. "
+            "Run it in parts, or use simulate_signature, which does not keep it."
+        )
+    return trajectory

@@ -12,6 +12,7 @@ import sympy
 from mmo_core.equations._native import kernel_part
 from mmo_core.equations._special import TIME, Choose, Power
 from mmo_core.equations._system import System
+from mmo_core.simulation._sparse import Pattern
 
 # When a variable's tolerance follows it down.
 NEVER, WHILE_GROWING, ALWAYS = range(3)
@@ -23,10 +24,7 @@ _ODD = (sympy.sin, sympy.tan, sympy.sinh, sympy.tanh, sympy.asin, sympy.atan, sy
 class Depths(NamedTuple):
     follows: np.ndarray
     atol: np.ndarray  # for the present step
-    weights: np.ndarray  # of the equations in the choice of a pivot, which keeps large ones out of small ones
-    previous: (
-        np.ndarray
-    )  # each variable's size at the last step; inf once it has fallen or if it began above 0
+    previous: np.ndarray  # each one's size at the last step; inf once it has fallen, or if it began above 0
     growth: np.ndarray  # the logarithm of its growth since it sank below the tolerance, or NaN
     sunk_at: np.ndarray  # the tolerance below which it sank
     mistimed: np.ndarray  # whether it has grown again from there
@@ -36,13 +34,7 @@ def depths(follows: np.ndarray, atol: np.ndarray, start: np.ndarray) -> Depths:
     n = len(start)
     previous = np.where(start == 0, 0.0, np.inf)
     return Depths(
-        follows,
-        atol.copy(),
-        np.ones(n),
-        previous,
-        np.full(n, np.nan),
-        np.zeros(n),
-        np.zeros(n, dtype=np.bool_),
+        follows, atol.copy(), previous, np.full(n, np.nan), np.zeros(n), np.zeros(n, dtype=np.bool_)
     )
 
 
@@ -66,16 +58,18 @@ def _keeps_its_digits(rate: sympy.Expr, variables: frozenset[sympy.Symbol]) -> b
 
 
 def which_follow(system: System) -> np.ndarray:
-    variables = frozenset(system.state_symbols)
+    varying = {*system.state_symbols, TIME}
     rates = dict(zip(system.state_symbols, system.field, strict=True))
-    inputs = {x: rate.free_symbols & (variables | {TIME}) for x, rate in rates.items()}
-    exact = {x for x, rate in rates.items() if _keeps_its_digits(rate, variables)}
+    inputs = {x: frozenset(rate.free_symbols & varying) for x, rate in rates.items()}
+    exact = {x for x, rate in rates.items() if _keeps_its_digits(rate, inputs[x] - {TIME})}
     # A variable that decays can grow again only if something changes its rate, or that of one that feeds it.
-    changing = {
-        x
-        for x in exact
-        if inputs[x] - {x} and any(rates[x].diff(y).free_symbols & inputs[x] for y in inputs[x] - {TIME})
+    curved = {
+        system.state_symbols[i] for (i, _), slope in system.slopes.items() if slope.free_symbols & varying
     }
+    changing = {x for x in exact & curved if inputs[x] - {x}}
+    # A root magnifies it: x^0.05 is a quarter when x is 1e-12.
+    powers = (power for rate in system.field for power in rate.atoms(sympy.Pow))
+    changing |= exact & {power.base for power in powers if power.exp.is_Number and 0 < power.exp < 1}
     while fed := {x for x in exact - changing if inputs[x] & changing}:
         changing |= fed
     return np.array([ALWAYS if x in changing else WHILE_GROWING if x in exact else NEVER for x in rates])
@@ -89,6 +83,14 @@ def any_is_small(y: np.ndarray, rtol: float, atol: np.ndarray) -> bool:
     return found
 
 
+@kernel_part
+def is_at_origin(y: np.ndarray, atol: np.ndarray) -> bool:
+    near = True
+    for i in range(len(y)):
+        near &= abs(y[i]) < _LINEAR * atol[i]
+    return near
+
+
 @kernel_part(forceinline=True)
 def _relative(rtol: float) -> float:
     """The tolerance of a small variable, as a share of its size."""
@@ -99,6 +101,7 @@ def _relative(rtol: float) -> float:
 def follow_down(
     depths: Depths,
     y: np.ndarray,
+    pattern: Pattern,
     jacobian: np.ndarray,
     h: float,
     rtol: float,
@@ -109,11 +112,9 @@ def follow_down(
 
     If `settled`, no mode grows and no input will come, so a state at the origin stays there.
     """
-    n, relative = len(y), _relative(rtol)
-    for i in range(n):
-        settled &= abs(y[i]) < _LINEAR * atol[i]
-    for i in range(n):
-        size, rate, tolerance = abs(y[i]), jacobian[i * n + i], atol[i]
+    relative, settled = _relative(rtol), settled and is_at_origin(y, atol)
+    for i in range(len(y)):
+        size, rate, tolerance = abs(y[i]), jacobian[pattern.diagonal[i]], atol[i]
         # A variable that rises from 0, or has never been more than noise, has no relative accuracy to keep.
         fallen = max(size, atol[i]) < depths.previous[i] and size != 0.0
         underflowed = size == 0.0 and depths.atol[i] <= LEAST_TOLERANCE
@@ -121,13 +122,13 @@ def follow_down(
         follows = depths.follows[i] == ALWAYS or (depths.follows[i] == WHILE_GROWING and rate * h > 0.0)
         if fallen and follows and not settled and relative * size < tolerance:
             inflow = 0.0
-            for j in range(n):
-                inflow += abs(jacobian[i * n + j] * y[j]) if j != i else 0.0
+            for e in range(pattern.starts[i], pattern.starts[i + 1]):
+                inflow += abs(jacobian[e] * y[pattern.columns[e]]) if e != pattern.diagonal[i] else 0.0
             level = size + inflow * abs(h) / (1.0 + abs(rate * h))
             tolerance = min(tolerance, max(relative * level, LEAST_TOLERANCE))
         if (underflowed or (fallen and size < tolerance)) and np.isnan(depths.growth[i]):
             depths.growth[i], depths.sunk_at[i] = 0.0, 0.0 if underflowed else tolerance
-        depths.atol[i], depths.weights[i] = tolerance, atol[i] / tolerance
+        depths.atol[i] = tolerance
         if not np.isnan(depths.growth[i]):
             depths.mistimed[i] |= rate * h > 0.0 and (size > tolerance or depths.growth[i] > 5.0)
             depths.growth[i] = depths.growth[i] + rate * h if size <= tolerance else np.nan

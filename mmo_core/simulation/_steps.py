@@ -33,7 +33,7 @@ class Steps(NamedTuple):
     resets: np.ndarray  # the steps that end in a reset
 
     def time(self, places: Places) -> np.ndarray:
-        begin, end = self.times[places.step].T
+        begin, end = self.times.take(places.step, axis=0).T
         return np.where(places.fraction == 1, end, begin + places.fraction * (end - begin))
 
     def state(self, places: Places) -> np.ndarray:
@@ -53,7 +53,7 @@ class Steps(NamedTuple):
         """At a reset, the place just after it."""
         sign = 1.0 if self.times[-1, 1] >= self.times[0, 0] else -1.0
         step = np.maximum(np.searchsorted(sign * self.times[:, 0], sign * times, side="right") - 1, 0)
-        begin, end = self.times[step].T
+        begin, end = self.times.take(step, axis=0).T
         return Places(step, np.divide(times - begin, end - begin, out=np.ones(len(step)), where=end != begin))
 
     def turns(self, index: int) -> Turns:

@@ -10,8 +10,8 @@ import pytest
 import sympy
 
 import mmo_core as mmo
-from mmo_core.equations import _numeric
-from mmo_core.equations._special import Bernoulli
+from mmo_core.equations import _assembly, _numeric
+from mmo_core.equations._special import Bernoulli, derivative
 
 X, Y, A = sympy.symbols("x y a", real=True)
 FUNCTIONS = (
@@ -41,7 +41,7 @@ def test_each_function(name):
 @pytest.mark.parametrize("seed", range(10))
 def test_random_expressions(seed, optimised, monkeypatch, tmp_path):
     monkeypatch.setenv("MMO_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(_numeric, "_TOO_LONG_TO_OPTIMISE", 10**9 * optimised)
+    monkeypatch.setattr(_assembly, "_TOO_LONG_TO_OPTIMISE", 10**9 * optimised)
     rng = random.Random(seed)
     formulas = [random_expression(rng, 3) for _ in range(3)]
     points = np.random.default_rng(seed).uniform(-1, 1, (6, 2))
@@ -62,6 +62,53 @@ def test_the_derivatives_of_the_rate_function_on_both_sides_of_the_series(order)
         ]
     found = _numeric.NumericFunction([Bernoulli(order, X)], [X], [])([points], [])[0]
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-14)
+
+
+def test_exponentials_are_right_to_rounding_over_the_whole_range():
+    rng = np.random.default_rng(0)
+    points = np.concatenate(
+        [rng.uniform(-745, 709, 300), rng.normal(size=300) * 10 ** rng.uniform(-20, 1, 300)]
+    )
+    exact = {
+        sympy.exp(X): mpmath.exp,
+        sympy.tanh(X): mpmath.tanh,
+        Bernoulli(0, X): lambda x: x / mpmath.expm1(x),
+    }
+    found = _numeric.NumericFunction(list(exact), [X], [])([points], [])
+    with mpmath.workdps(40):
+        expected = np.array([[f(mpmath.mpf(x)) for x in points] for f in exact.values()], dtype=float)
+    np.testing.assert_allclose(found[0], expected[0], rtol=2.3e-16, atol=5e-324)
+    np.testing.assert_allclose(found[1:], expected[1:], rtol=7e-16, atol=1e-320)
+
+
+@pytest.mark.parametrize("name", ["exp", "tanh", "cosh"])
+def test_exponentials_at_the_edges(name):
+    points = np.array([0, 1e-320, 709.7, 711, -745, -747, 1e300, -1e300, np.inf, -np.inf, np.nan])
+    with np.errstate(over="ignore"):
+        expected = getattr(np, name)(points)
+    np.testing.assert_allclose(mmo.Model({"x": f"{name}(x)"}).rhs([points])[0], expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_derivatives_are_those_of_sympy(seed):
+    rng = random.Random(seed)
+    formula = getattr(sympy, FUNCTIONS[2 * seed % 19])(sympy.tanh(random_expression(rng, 3)) ** 2 / 2)
+    safe = mmo.Model({"x": formula, "y": 0}, {"a": 0.3})._system.field[0]
+    pairs = [slope for x in (X, Y, A) for slope in (derivative(safe, x), safe.diff(x))]
+    found = _numeric.NumericFunction(pairs, [X, Y], [A])(
+        np.random.default_rng(seed).uniform(-1, 1, (2, 6)), [0.3]
+    )
+    np.testing.assert_allclose(found[::2], found[1::2], rtol=1e-10, atol=1e-14)
+
+
+def test_a_long_list_is_cut_into_parts_that_give_the_same_values():
+    shifts, points = np.arange(400) / 64, np.linspace(-1, 1, 5)
+    function = _numeric.NumericFunction(
+        {3 * k: sympy.exp(X + Y * c) for k, c in enumerate(shifts)}, [X, Y], [], 1200
+    )
+    found = function([points, points**2], [])
+    assert function.lines > 2 * _assembly._LINES_A_PART and not found[1::3].any()
+    np.testing.assert_allclose(found[::3], np.exp(points + np.outer(shifts, points**2)), rtol=1e-14)
 
 
 def test_states_and_times_broadcast_whatever_their_layout():

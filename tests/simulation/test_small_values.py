@@ -86,7 +86,7 @@ def test_a_rate_that_is_only_rounding_error_is_not_followed():
 
 def test_a_low_power_of_a_decayed_variable_is_not_cut_off():
     run = mmo.simulate(mmo.Model({"x": "-x", "y": "x^0.05"}), {"x": 1, "y": 0}, 1e4)
-    assert run.end["y"] == pytest.approx(20, rel=1e-6)
+    assert run.end["y"] == pytest.approx(20, rel=1e-7)
 
 
 def test_a_second_order_decay_stays_positive_far_below_the_tolerance():

@@ -1,74 +1,86 @@
-"""A model's compiled formulas as JavaScript, translated from the assembly that Python runs.
-
-That assembly holds no name or text of the user's, so none can become code.
-"""
+"""A model's formulas, and its integrator's step, as JavaScript. The same code writes them for Python."""
 
 import math
-import re
-import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
 
-from mmo_core.equations._assembly import assembly
+from mmo_core.equations._block import CALL_DELAY, FIXED, Block, Value
+from mmo_core.equations._formulas import C_FUNCTIONS, Formulas, innermost_exponentials, input_places
 from mmo_core.equations._system import System
-
-_VALUE = r"([%\w]+)"
-_SIGNS = {"fadd": "+", "fsub": "-", "fmul": "*", "fdiv": "/", "oge": ">=", "olt": "<", "une": "!=="}
-# The pattern of each kind of instruction, and what it becomes.
-_INSTRUCTIONS = {
-    rf"(?:fcmp )?({'|'.join(_SIGNS)}) double {_VALUE}, {_VALUE}": lambda op, a, b: f"{a} {_SIGNS[op]} {b}",
-    rf"fcmp one double {_VALUE}, {_VALUE}": lambda a, b: f"{a} < {b} || {a} > {b}",
-    rf"fneg double {_VALUE}": lambda a: f"-{a}",
-    rf"select i1 {_VALUE}, double {_VALUE}, double {_VALUE}": lambda test, a, b: f"{test} ? {a} : {b}",
-    rf"call double @llvm.fmuladd.f64\({', '.join([f'double {_VALUE}'] * 3)}\)": "{} * {} + {}".format,
-    rf"call double @llvm.copysign.f64\(double {_VALUE}, double {_VALUE}\)": "{} * Math.sign({})".format,
-    r"call double @(bernoulli\d+|erfc?)\(double ([%\w]+)\)": "{}({})".format,
-    r"call double @(?:llvm\.)?(\w+)(?:\.f64)?\((.*)\)": lambda name, values: (
-        f"Math.{name.removeprefix('f') if name == 'fabs' else name}({values.replace('double ', '')})"
-    ),
-}
-_STATEMENTS = {
-    r"define internal double @(\w+)\(double %x\).*": "function {}(x) {{".format,
-    r"define void @at_point.*": "return function (t, y, p, out) {{".format,
-    rf"br i1 {_VALUE}, label %near.*": "if ({}) {{".format,
-    r"far:": "}}".format,
-    rf"ret double {_VALUE}": "return {};".format,
-    r"\}": "}}".format,
-    r"|near:|ret void|declare .*": "".format,
-}
+from mmo_core.simulation._step import ARRAYS, NUMBERS, stepper
 
 
-def _number(match: re.Match[str]) -> str:
-    (value,) = struct.unpack(">d", bytes.fromhex(match[1]))
+class _JavaScript(Block):
+    ASSIGNMENT, VARIABLE = "const {} = {};", "{}"
+    TEMPLATES = {  # noqa: RUF012
+        **{sign: f"{{}} {sign} {{}}" for sign in ("+", "-", "*", "/", "<", ">=", "!=")},
+        **{name: f"Math.{name}({{}})" for name in (*C_FUNCTIONS, "floor", "sqrt")},
+        **{name: f"Math.{name}({{}}, {{}})" for name in ("atan2", "pow")},
+        **{name: f"{name}({{}})" for name in ("erf", "erfc")},
+        "fabs": "Math.abs({})",
+        "fma": "{} * {} + {}",
+        "negate": "-{}",
+        "select": "{} ? {} : {}",
+    }
+
+    def constant(self, number: float) -> Value:
+        text = (
+            repr(number) if math.isfinite(number) else f"{number}".replace("inf", "1/0").replace("nan", "0/0")
+        )
+        return Value(self, f"({text})", FIXED)
+
+    def load(self, array: str, index: int, ready: int = 0) -> Value:
+        return self.emit(f"{array}[{index}]", ready)
+
+    def store(self, array: str, index: int, value: Any) -> None:
+        self.lines.append(f"{array}[{index}] = {self.known(value).name};")
+
+    def exponentials(self, exponents: Sequence[Value]) -> list[tuple[Value, Value]]:
+        """From the nearest entry of the tables in algebra.js, which is quicker than a call to Math.exp."""
+        (x,) = exponents
+        entry = self.emit(f"{(x * 32.0 + 2048.5).name} | 0")
+        r = x - (entry - 2048.0) * (1 / 32)
+        q = r + r * r * (
+            1 / 2 + r * (1 / 6) + r * r * (1 / 24 + r * (1 / 120) + r * r * (1 / 720 + r * (1 / 5040)))
+        )
+        power, less_one = (
+            self.emit(
+                f"{(abs(x) < 64.0).name} ? {table}[{entry.name}] + EXP[{entry.name}] * {q.name}"
+                f" : Math.{table.lower()}({x.name})",
+                x.ready + CALL_DELAY,
+            )
+            for table in ("EXP", "EXPM1")
+        )
+        return [(power, less_one)]
+
+    def rates(self, t: Value, state: list[Value]) -> list[Value]:
+        """Call the right-hand side. Written out at each stage, it could be too long to be optimised."""
+        for i, value in enumerate(state):
+            self.store("stageState", i, value)
+        self.lines.append(f"model.rhs({t.name}, stageState, p, stageRates);")
+        return [self.emit(f"stageRates[{i}] /* {len(self.lines)} */") for i in range(len(state))]
+
+    def function(self, arguments: Sequence[str]) -> str:
+        return f"function ({', '.join(arguments)}) {{{''.join(self.lines)}}}"
+
+
+def function_text(system: System, expressions: Sequence[Any] | Mapping[int, Any]) -> str:
+    """A function (t, y, p, out). Of a mapping, it fills only the places given."""
+    placed = expressions.items() if isinstance(expressions, Mapping) else enumerate(expressions)
+    entries, block = {index: sympy.S(x) for index, x in placed}, _JavaScript()
+    inputs = input_places(system.state_symbols, system.parameter_symbols)
+    formulas = Formulas(block, inputs, innermost_exponentials([]))
+    for index, expression in entries.items():
+        block.store("out", index, formulas.value(expression))
+    return block.function(["t", "y", "p", "out"])
+
+
+def step_text(system: System, function: Any) -> str:
+    block = _JavaScript()
     return (
-        f"({value!r})"
-        if math.isfinite(value)
-        else f"({repr(value).replace('inf', '1').replace('nan', '0')}/0)"
+        stepper(system)
+        .unroll(function, block, None if stepper(system).code else block.rates)
+        .function([*NUMBERS, *ARRAYS])
     )
-
-
-def _translated(text: str, table: Mapping[str, Any]) -> str:
-    for pattern, write in table.items():
-        if match := re.fullmatch(pattern, text):
-            return str(write(*match.groups()))
-    raise NotImplementedError(f"no JavaScript for the instruction {text!r}")
-
-
-def function_text(system: System, expressions: Sequence[sympy.Expr]) -> str:
-    """An expression whose value is a function (t, y, p, out)."""
-    text = assembly([sympy.S(x) for x in expressions], system.state_symbols, system.parameter_symbols)
-    places, lines = {}, []
-    for line in map(str.strip, text.partition("define void @at_points")[0].splitlines()):
-        if match := re.fullmatch(r"(%\w+) = getelementptr double, ptr (%\w+), i64 (\d+)", line):
-            places[match[1]] = f"{match[2]}[{match[3]}]"
-        elif match := re.fullmatch(r"(%\w+) = load double, ptr (%\w+)", line):
-            lines.append(f"const {match[1]} = {places[match[2]]};")
-        elif match := re.fullmatch(rf"store double {_VALUE}, ptr (%\w+)", line):
-            lines.append(f"{places[match[2]]} = {match[1]};")
-        elif match := re.fullmatch(r"(%\w+) = (.*)", line):
-            lines.append(f"const {match[1]} = {_translated(match[2], _INSTRUCTIONS)};")
-        else:
-            lines.append(_translated(line, _STATEMENTS))
-    return "(() => {" + re.sub(r"0x([0-9a-f]{16})", _number, "".join(lines)).replace("%", "") + "})()"

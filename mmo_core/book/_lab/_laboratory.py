@@ -11,18 +11,18 @@ from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
 from mmo_core.book._explore import Slider, live_widgets
-from mmo_core.book._lab._javascript import function_text
+from mmo_core.book._lab._javascript import function_text, step_text
 from mmo_core.book._plots import panels, trace
 from mmo_core.book._printed import is_number
 from mmo_core.book._prose import say
 from mmo_core.book._record import is_static
 from mmo_core.equations._checks import finite_number, one_of, positive_number
 from mmo_core.equations._model import Model, checked_model
-from mmo_core.simulation import _tableau
 from mmo_core.simulation._integration import Integration, state_switches
 from mmo_core.simulation._signature import signature, what_recurs
 from mmo_core.simulation._simulate import simulate
 from mmo_core.simulation._small_values import ALWAYS
+from mmo_core.simulation._step import attempt, defect, stepper
 from mmo_core.simulation._watching import KINDS, sampled_expressions
 
 _WORKER = ("algebra.js", "integrator.js", "signature.js", "fold.js", "worker.js")
@@ -41,9 +41,7 @@ def worker_source(model: Model, start: Mapping[str, float] | None, variable: str
     kinds, watched = [KINDS[kind] for kind, _ in sampled], [expression for _, expression in sampled]
     recurs, angles = what_recurs(system, model.symbols[variable])
     numbers = {
-        "tableau": {
-            name: getattr(_tableau, name) for name in ("GAMMA", "A", "C", "DENSE", "NODES", "TIME_WEIGHTS")
-        },
+        **stepper(system).pattern._asdict(),
         "start": run.state,
         "parameterCount": len(model.parameters),
         "rtol": run.rtol,
@@ -58,14 +56,15 @@ def worker_source(model: Model, start: Mapping[str, float] | None, variable: str
         "recurs": recurs,
         "angleCount": len(angles),
     }
-    formulas = {
+    formulas: dict[str, Any] = {
         "rhs": system.field,
-        "jacobian": system.jacobian_entries(),
+        "jacobian": stepper(system).entries,
         "watched": watched,
         "angles": angles,
     }
     parts = [f"...{json.dumps(numbers, default=np.ndarray.tolist)}"]
     parts += [f"{name}: {function_text(system, expressions)}" for name, expressions in formulas.items()]
+    parts += [f"{part.__name__}: {step_text(system, part)}" for part in (attempt, defect)]
     parts.append(f"landings: [{', '.join(function_text(system, landing) for landing in system.landings)}]")
     return "\n".join([f"const model = {{{', '.join(parts)}}};", *map(_file, _WORKER)])
 

@@ -1,5 +1,7 @@
-// Small dense matrices, stored by rows, and the two functions that Math lacks.
+// Small dense matrices, stored by rows, tables of exponentials, and the two functions that Math lacks.
 // deno-lint-ignore-file no-unused-vars
+
+const [EXP, EXPM1] = [Math.exp, Math.expm1].map((f) => new Float64Array(4097).map((_, k) => f((k - 2048) / 32)));
 
 function factorise(a, order, n) {
   for (let k = 0; k < n; k++) order[k] = k;
@@ -54,7 +56,7 @@ function determinant(matrix, n) {
 
 // Shifted QR in complex arithmetic, to the few digits that a step limit needs. Returns pairs [re, im].
 function eigenvalues(matrix, n) {
-  const re = matrix.slice(0, n * n), im = new Float64Array(n * n);
+  const re = matrix.slice(), im = new Array(n * n).fill(0);
   const size = (k) => Math.abs(re[k]) + Math.abs(im[k]);
   // The similarity by the rotation of rows i and i + 1 that sends (a, b) to (r, 0).
   function rotate(i, ar, ai, br, bi, end) {
@@ -91,7 +93,9 @@ function eigenvalues(matrix, n) {
       for (let i = first + 1; i < last; i++) clear(i, i - 1, last + 1);
     }
   }
-  return Array.from({ length: n }, (_, i) => [re[i * (n + 1)], im[i * (n + 1)]]);
+  const found = [];
+  for (let i = 0; i < n; i++) found.push([re[i * (n + 1)], im[i * (n + 1)]]);
+  return found;
 }
 
 function erf(x) {

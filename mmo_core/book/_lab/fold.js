@@ -4,15 +4,15 @@
 // Returns lists of states. With two or more slow variables, each list runs across `range` of the variable `along`.
 // A fold on which `along` is constant cannot do that, and is given as single states.
 function foldsNear(seeds, scales, p, t, along, range) {
-  const { fast } = model, n = scales.length, jacobian = new Float64Array(n * n + 2 * n), folds = [];
+  const { fast } = model, n = scales.length, folds = [];
   const isCurve = n - fast.length > 1 && !fast.includes(along) && range.length > 0;
   const free = scales.map((_, i) => i).filter((i) => !isCurve || i !== along);
   const dot = (a, b) => a.reduce((total, value, i) => total + value * b[i], 0);
 
   function conditions(y) {
-    model.jacobian(t, y, p, jacobian);
+    const [jacobian, rates] = linearised(t, y, p);
     const block = fast.flatMap((i) => fast.map((j) => jacobian[i * n + j]));
-    return [...fast.map((i) => jacobian[n * n + n + i]), determinant(block, fast.length)];
+    return [...fast.map((i) => rates[i]), determinant(block, fast.length)];
   }
 
   // Newton's method, with the shortest step that would do.

@@ -2,6 +2,25 @@
 // deno-lint-ignore-file no-unused-vars
 
 const MOST_STEPS = 400000;
+const stageState = new Float64Array(model.start.length), stageRates = new Float64Array(model.start.length);
+
+// The whole matrix by rows, from the entries that model.jacobian gives.
+function matrixOf(entries) {
+  const { starts, columns } = model, n = model.start.length, matrix = new Array(n * n).fill(0);
+  for (let i = 0; i < n; i++) for (let e = starts[i]; e < starts[i + 1]; e++) matrix[i * n + columns[e]] = entries[e];
+  return matrix;
+}
+
+// The Jacobian matrix and the rates at a state. Given only one kind of array, a function runs faster.
+const linearised = (() => {
+  const p = new Float64Array(model.parameterCount), entries = new Float64Array(model.columns.length + 2 * stageState.length);
+  return function (t, y, parameters) {
+    stageState.set(y);
+    p.set(parameters);
+    model.jacobian(t, stageState, p, entries);
+    return [matrixOf(entries), y.map((_, i) => entries[entries.length - y.length + i])];
+  };
+})();
 
 // A step is five vectors y0, y1, d0, d1, d2.
 function within(row, n, i, s) {
@@ -22,8 +41,8 @@ function bisect(test, low, high) {
 // Error control cannot see a mode smaller than the tolerance, and a long implicit step would damp it.
 function unstableStepLimit(jacobian, n, least) {
   let limit = Infinity;
-  for (const [growth, turning] of eigenvalues(jacobian, n)) {
-    const size = Math.hypot(growth, turning);
+  for (const [growth, turning] of eigenvalues(matrixOf(jacobian), n)) {
+    const size = Math.sqrt(growth * growth + turning * turning);
     if (growth > least && growth > 1e-9 * size) limit = Math.min(limit, Math.min(1, 2 * (growth / size) ** 0.2) / size);
   }
   return limit;
@@ -44,62 +63,21 @@ function unresolved(a, b, c, d, e, kind) {
 
 // Made once, so that the browser's compiler can treat the sizes and work arrays as constants.
 const integrate = (() => {
-  const { GAMMA } = model.tableau, { rtol, gapCount, kinds, rhs } = model;
-  const [A, C, DENSE, NODES, TIME_WEIGHTS] = ["A", "C", "DENSE", "NODES", "TIME_WEIGHTS"]
-    .map((name) => Float64Array.from(model.tableau[name].flat()));
-  const n = model.start.length, stages = NODES.length, resets = model.landings.length;
+  const { rtol, gapCount, kinds, starts, diagonal, columns } = model;
+  const n = model.start.length, resets = model.landings.length;
   const vector = (length) => new Float64Array(length);
-  const y = vector(n), trial = vector(n), b = vector(n), atol = vector(n), p = vector(model.parameterCount);
-  const jacobian = vector(n * n + 2 * n), factors = vector(n * n), order = new Int32Array(n);
-  const k = vector(n * stages), row = vector(5 * n), extra = vector(n), gaps = vector(kinds.length);
+  const y = vector(n), trial = vector(n), atol = vector(n), p = vector(model.parameterCount);
+  const jacobian = vector(columns.length + 2 * n), factors = vector(columns.length), report = vector(2);
+  const row = vector(5 * n), gaps = vector(kinds.length);
   const samples = Array.from({ length: 5 }, () => vector(kinds.length));
 
   // Returns the square of the error, in units of the tolerance.
   function attempt(t, h) {
-    const perTime = 1 / h;
-    let stiffness = 0, error = 0;
-    for (let i = 0; i < n; i++) {
-      for (let j = 0; j < n; j++) factors[i * n + j] = (i === j ? perTime / GAMMA : 0) - jacobian[i * n + j];
-      stiffness = Math.max(stiffness, Math.abs(h * jacobian[i * n + i]));
-      b[i] = jacobian[n * n + n + i];
-    }
-    factorise(factors, order, n);
-    for (let stage = 0; stage < stages; stage++) {
-      for (let i = 0; i < n; i++) {
-        let moved = 0, carried = 0;
-        for (let j = 0; j < stage; j++) {
-          moved += A[stage * stages + j] * k[j * n + i];
-          carried += C[stage * stages + j] * k[j * n + i];
-        }
-        trial[i] = y[i] + moved;
-        extra[i] = carried * perTime + TIME_WEIGHTS[stage] * h * jacobian[n * n + i];
-      }
-      if (stage) rhs(t + NODES[stage] * h, trial, p, b);
-      for (let i = 0; i < n; i++) b[i] += extra[i];
-      substitute(factors, order, b, k, stage * n, n);
-    }
-    for (let i = 0; i < n; i++) {
-      const last = k[(stages - 1) * n + i];
-      row[i] = y[i];
-      row[n + i] = trial[i] + last;
-      for (let m = 0; m < 3; m++) {
-        let total = 0;
-        for (let j = 0; j < stages; j++) total += DENSE[m * stages + j] * k[j * n + i];
-        row[(2 + m) * n + i] = total;
-      }
-      const share = last / (atol[i] + rtol * Math.max(Math.abs(y[i]), Math.abs(row[n + i])));
-      error += share * share + 0 * row[n + i];
-    }
-    if (stiffness > 4 && error <= n) { // a stiff step can end on the solution and miss it in between
-      for (let i = 0; i < n; i++) trial[i] = within(row, n, i, 0.5);
-      rhs(t + h / 2, trial, p, b);
-      for (let i = 0; i < n; i++) b[i] -= (row[n + i] - row[i] + (row[3 * n + i] + row[4 * n + i]) / 4) / h;
-      substitute(factors, order, b, k, 0, n);
-      let defect = 0;
-      for (let i = 0; i < n; i++) defect += (k[i] / (10 * (atol[i] + rtol * Math.abs(trial[i])))) ** 2;
-      if (!(defect <= error)) error = defect;
-    }
-    return error / n;
+    model.attempt(t, h, t + h, rtol, y, p, atol, jacobian, factors, row, report);
+    const error = report[0];
+    if (!(report[1] > 4 && error <= 1)) return error;
+    model.defect(t, h, t + h, rtol, y, p, atol, jacobian, factors, row, report);
+    return Math.max(error, report[0]);
   }
 
   const fired = (now, i) => (i < resets ? gaps[i] <= 0 && now[i] > 0 : gaps[i] >= 0 !== now[i] >= 0);
@@ -166,8 +144,8 @@ const integrate = (() => {
     for (let i = 0; i < n; i++) {
       if (!model.follows[i]) continue;
       let inflow = 0;
-      for (let j = 0; j < n; j++) if (j !== i) inflow += Math.abs(jacobian[i * n + j] * y[j]);
-      const level = Math.abs(y[i]) + inflow * h / (1 + Math.abs(h * jacobian[i * n + i]));
+      for (let e = starts[i]; e < starts[i + 1]; e++) if (e !== diagonal[i]) inflow += Math.abs(jacobian[e] * y[columns[e]]);
+      const level = Math.abs(y[i]) + inflow * h / (1 + Math.abs(h * jacobian[diagonal[i]]));
       const hasFallen = y[i] !== 0 && (atol[i] < model.atol[i] || Math.abs(y[i]) < Math.abs(row[i]));
       atol[i] = hasFallen ? Math.min(model.atol[i], Math.max(100 * rtol * level, 1e-300)) : model.atol[i];
     }
@@ -186,7 +164,7 @@ const integrate = (() => {
     for (let steps = 0; t < tEnd; steps++) {
       if (steps > MOST_STEPS) throw new Error(`it needs more than ${MOST_STEPS} steps`);
       model.jacobian(t, y, p, jacobian);
-      for (let i = 0; i < n * n + n; i++) if (!Number.isFinite(jacobian[i])) jacobian[i] = 0;
+      for (let i = 0; i < columns.length + n; i++) if (!Number.isFinite(jacobian[i])) jacobian[i] = 0;
       checked = Math.min(checked, size);
       if (++unchecked >= 12 || Math.min(size, limit) > 2 * checked) {
         limit = unstableStepLimit(jacobian, n, 0.01 / tEnd);

@@ -70,13 +70,12 @@ function shortestBlocks(counts) {
 }
 
 function withoutSpikes(run, p, since, allPeaks) {
-  const n = run.end.length, quiet = run.tEnd - since, jacobian = new Float64Array(n * n + 2 * n);
+  const n = run.end.length, quiet = run.tEnd - since, [jacobian, rates] = linearised(run.tEnd, run.end, p);
   const peaks = allPeaks.filter((peak) => peak.t > since + quiet / 2 && peak.swing !== undefined);
   const waits = differences(peaks.map((peak) => peak.t)), swings = peaks.map((peak) => peak.swing);
   const isOngoing = peaks.length >= 4 && run.tEnd - peaks.at(-1).t < 3 * greatest(waits);
   const half = Math.floor(peaks.length / 2), largest = greatest(swings);
   const growth = isOngoing ? greatest(swings.slice(-half)) / greatest(swings.slice(0, half)) : NaN;
-  model.jacobian(run.tEnd, run.end, p, jacobian);
   const isStable = greatest(eigenvalues(jacobian, n).map(([re]) => re)) * quiet < 1e-6;
   if (Math.abs(growth - 1) < 0.02) {
     const cycles = waits.map((wait, i) => [Math.log(wait), peaks[i + 1].value / largest, swings[i + 1] / largest]);
@@ -86,8 +85,8 @@ function withoutSpikes(run, p, since, allPeaks) {
     return "small oscillations";
   }
   // How far the linearised flow would still move in as long again.
-  const implicit = jacobian.slice(0, n * n).map((entry, k) => (k % (n + 1) ? 0 : 1 / quiet) - entry);
-  const move = solved(implicit, jacobian.slice(n * n + n)), noise = run.end.map(noiseFloor);
+  const implicit = jacobian.map((entry, k) => (k % (n + 1) ? 0 : 1 / quiet) - entry);
+  const move = solved(implicit, rates), noise = run.end.map(noiseFloor);
   const everywhere = (test) => model.recurs.every((recurs, i) => !recurs || test(i));
   const isNear = everywhere((i) => Math.abs(move[i]) <= SAME * run.extent[i] + 10 * noise[i]);
   const isDying = growth < 0.7 && differences(swings).every((change) => change < 0) &&

@@ -1,8 +1,22 @@
 // Answers each request from the page with a run, its signature, and what to draw.
 
+// Points (t, height, across) to draw. The array is kept from run to run, since growing it takes long.
+let path = new Float64Array(3 << 16), used = 0;
+
+function addPoint(t, height, across) {
+  if (used === path.length) {
+    const earlier = path;
+    (path = new Float64Array(2 * used)).set(earlier);
+  }
+  path[used++] = t;
+  path[used++] = height;
+  path[used++] = across;
+}
+
 function record({ parameters, variable, against, threshold, sign, tEnd }) {
   const n = model.start.length, level = sign * threshold, low = [...model.start], high = [...model.start];
-  const spikes = [], turns = [], path = [], states = [];
+  const spikes = [], turns = [], states = [];
+  used = 0;
   let wasRising = null, steps = 0;
   const turn = (t, value, atReset = false) => turns.push({ t, value, excluded: atReset || value >= level });
   const stateAt = (row, s) => model.start.map((_, i) => within(row, n, i, s));
@@ -39,7 +53,7 @@ function record({ parameters, variable, against, threshold, sign, tEnd }) {
       high[i] = Math.max(high[i], row[n + i]);
     }
     for (let parts = bulge > 0.2 * Math.abs(chord) ? 4 : 1, k = 0; k < parts; k++) {
-      path.push(t + k / parts * h, within(row, n, variable, k / parts), within(row, n, against, k / parts));
+      addPoint(t + k / parts * h, within(row, n, variable, k / parts), within(row, n, against, k / parts));
     }
     if (steps++ % 16 === 0) states.push({ t, state: stateAt(row, 0) });
   }
@@ -48,14 +62,14 @@ function record({ parameters, variable, against, threshold, sign, tEnd }) {
     const from = sign * before[variable], to = sign * after[variable];
     if (from <= level && (to < from || to > level)) spikes.push({ t, state: [...before] });
     turn(t, from, true);
-    path.push(t, before[variable], before[against]);
+    addPoint(t, before[variable], before[against]);
     wasRising = null;
   }
 
   const end = [...integrate(parameters, tEnd, onStep, onReset)];
   turn(tEnd, sign * end[variable]);
-  path.push(tEnd, end[variable], end[against]);
-  return { spikes, turns, path: new Float64Array(path), states, end, tEnd, extent: high.map((x, i) => x - low[i]) };
+  addPoint(tEnd, end[variable], end[against]);
+  return { spikes, turns, path: path.slice(0, used), states, end, tEnd, extent: high.map((x, i) => x - low[i]) };
 }
 
 function padded(low, high, share) {
@@ -63,11 +77,11 @@ function padded(low, high, share) {
   return [low - margin, high + margin];
 }
 
-// The range of one column of the path, over the points that a test of time and height accepts.
-function rangeOf(path, column, accepts) {
+// The range of one column of the path, over the points within these times and heights.
+function rangeOf(path, column, [from, to], [bottom, top] = [-Infinity, Infinity]) {
   let low = Infinity, high = -Infinity;
   for (let k = 0; k < path.length; k += 3) {
-    if (!accepts(path[k], path[k + 1])) continue;
+    if (path[k] < from || path[k] > to || path[k + 1] < bottom || path[k + 1] > top) continue;
     low = Math.min(low, path[k + column]);
     high = Math.max(high, path[k + column]);
   }
@@ -80,8 +94,8 @@ function closeUp(run, peaks, signature, { sign, discard, tEnd }) {
   const ringing = peaks.findLast((peak) => peak.t > times[0] && peak.t < times.at(-1));
   const after = ringing ? times.findIndex((t) => t > ringing.t) : times.length - 1;
   const span = after > 0 ? [times[after - ((!ringing && signature.spikes) || 1)], times[after]] : [peaks.at(-12)?.t ?? discard, tEnd];
-  const during = (t) => t >= span[0] && t <= span[1], inside = peaks.filter((peak) => during(peak.t));
-  let heights = padded(...rangeOf(run.path, 1, during), 0.05);
+  const inside = peaks.filter(({ t }) => t >= span[0] && t <= span[1]);
+  let heights = padded(...rangeOf(run.path, 1, span), 0.05);
   if (ringing) {
     const ends = inside.flatMap((peak) => [sign * peak.value, sign * (peak.value - (peak.swing ?? 0))]);
     const least = 0.005 * (heights[1] - heights[0]);
@@ -89,8 +103,8 @@ function closeUp(run, peaks, signature, { sign, discard, tEnd }) {
   }
   const first = ringing ? 2 * inside[0].t - (inside[1]?.t ?? (inside[0].t + span[1]) / 2) : span[0];
   const last = ringing ? inside.at(-1).t + (inside[0].t - first) : span[1];
-  const shown = (t, height) => during(t) && t >= first && t <= last && height >= heights[0] && height <= heights[1];
-  return { span, heights, across: padded(...rangeOf(run.path, 2, shown), ringing ? 0.3 : 0.08) };
+  const shown = [Math.max(first, span[0]), Math.min(last, span[1])];
+  return { span, heights, across: padded(...rangeOf(run.path, 2, shown, heights), ringing ? 0.3 : 0.08) };
 }
 
 function answer(request) {
@@ -107,7 +121,7 @@ function answer(request) {
     spikes: run.spikes.map((spike) => spike.t),
     peaks: peaks.map((peak) => [peak.t, sign * peak.value]),
     folds: folds.map((fold) => fold.map((y) => [y[against], y[variable]])),
-    whole: padded(...rangeOf(run.path, 1, () => true), 0.05),
+    whole: padded(...rangeOf(run.path, 1, [0, run.tEnd]), 0.05),
     path: run.path,
   };
 }

@@ -7,7 +7,7 @@ import platform
 import time
 from pathlib import Path
 
-USUAL = ("trajectories", "cycles", "startup", "scaling", "sweep", "laboratory")
+USUAL = ("trajectories", "cable", "cycles", "startup", "scaling", "sweep", "laboratory")
 PARTS = (*USUAL, "book")
 
 

@@ -8,7 +8,6 @@ from mmo_core.analysis._reduction import constants, passengers, spiking_variable
 from mmo_core.equations._checks import Span, finite_number, one_of, positive_number, span_of
 from mmo_core.equations._errors import ModelError, unknown_name
 from mmo_core.equations._model import Model, checked_model
-from mmo_core.xppaut._reader import spelling
 
 
 @dataclass(frozen=True)
@@ -117,6 +116,11 @@ def _mapping(given: Any, what: str, example: str) -> Mapping[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise ModelError(f"{what} must be a mapping, such as {example}, not {given!r:.60}.")
     return given or {}
+
+
+def spelling(name: str, declared: Iterable[str]) -> str:
+    """The declared name that differs from `name` in letter case at most, or else `name`."""
+    return next((other for other in declared if other.lower() == name.lower()), name)
 
 
 def _known(name: str, declared: Iterable[str], kind: str) -> str:

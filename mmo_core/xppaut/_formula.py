@@ -7,7 +7,8 @@ The tokens are ours but the grammar is not. XPPAUT has three levels, each groupe
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mmo_core.equations._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Node, Source, Tokens
+from mmo_core.equations._errors import ModelError
+from mmo_core.equations._syntax import COMPARISONS, DEEPEST_NESTING, LONGEST_TEXT, Source, Tokens
 
 _XPPAUT_LEVELS = (("+", "-", "|"), ("*", "/", "&"), ("^", "**", *COMPARISONS))
 # How tightly the same operators bind in equation text.
@@ -30,10 +31,7 @@ class _Piece(NamedTuple):
 
 
 def translate(text: str, resolve: Names, whole_number: Callable[[str], int]) -> Formula:
-    source = Source(text, "the formula")
-    if len(text) > LONGEST_TEXT:
-        raise source.error(f"the formula is too long; the limit is {LONGEST_TEXT} characters.", 0)
-    translator = _Translator(source, resolve, whole_number)
+    translator = _Translator(Source(text, "the formula"), resolve, whole_number)
     piece = translator.level(0)
     translator.expect("")
     return Formula(piece.text, translator.regrouped)
@@ -58,20 +56,19 @@ class _Translator(Tokens):
 
         left = part()
         while self.next.text in _XPPAUT_LEVELS[level]:
-            token = self.waiting.pop()
-            sign = token.text.replace("**", "^")
+            sign = self.waiting.pop().text.replace("**", "^")
             binding = _BINDING[sign]
             first = self.enclosed(left, binding + (binding in (_COMPARISON, _POWER)))
             second = self.enclosed(part(), _SIGN if sign == "^" else binding + 1)
             left = _Piece(f"{first} {sign} {second}" if binding <= _SUM else first + sign + second, binding)
-            self.check_length(left.text, token)
+            _check_length(left.text)
         return left
 
     def prefixed(self, tight: bool) -> _Piece:
         """A factor; or, if `tight`, one side of a power or a comparison."""
         self.depth += 1
         if self.depth > 2 * DEEPEST_NESTING:
-            raise self.source.error(f"nested too deeply; the limit is {DEEPEST_NESTING} levels.", 0)
+            raise ModelError(f"nested too deeply; the limit is {DEEPEST_NESTING} levels.")
         prefix = self.next.text.lower()
         if prefix in ("+", "-", "not"):
             self.waiting.pop()
@@ -87,7 +84,7 @@ class _Translator(Tokens):
 
     def atom(self) -> str:
         if self.next.text == "(":
-            return f"({self.bracketed()})"
+            return f"({self.bracketed().text})"
         if self.next.kind not in ("number", "name"):
             raise self.unexpected("a number, a name or '('")
         token = self.waiting.pop()
@@ -99,42 +96,44 @@ class _Translator(Tokens):
         if self.next.text != "(":
             return self.resolve(token.text, None)
         if token.text.lower() == "if":
-            return self.resolve("if", [self.bracketed(), self.branch("then"), self.branch("else")])
+            pieces = self.bracketed(), self.branch("then"), self.branch("else")
+            return self.resolve("if", [piece.text for piece in pieces])
         arguments: list[str] = []
         while not arguments or self.next.text == ",":
             self.waiting.pop()
             arguments.append(self.level(0).text)
-            self.check_length("".join(arguments), token)
+            _check_length("".join(arguments))
         self.expect(")")
         if token.text.lower() == "sum" and len(arguments) == 2 and self.next.text.lower() == "of":
-            return self.summed(token, *map(self.whole_number, arguments))
+            return self.summed(*map(self.whole_number, arguments))
         return self.resolve(token.text, arguments)
 
-    def summed(self, token: Node, first: int, last: int) -> str:
+    def summed(self, first: int, last: int) -> str:
         """sum(first, last)of(term), written out by reading the term once for each index."""
         if self.index is not None:
-            raise self.source.error("nested sums, which share one index in XPPAUT, are not supported.", 0)
+            raise ModelError("nested sums, which share one index in XPPAUT, are not supported.")
         unread, text = list(self.waiting), ""
         for index in range(first, max(first, last) + 1):
             self.waiting, self.index = list(unread), index
-            text += f"{text and ' + '}({self.branch('of')})"
-            self.check_length(text, token)
+            term = self.branch("of")
+            text += "+" * bool(text) + (term.text if term.binding > _SUM else f"({term.text})")
+            _check_length(text)
         self.index = None
         return f"({text})" if first <= last else "0"
 
-    def bracketed(self) -> str:
+    def bracketed(self) -> _Piece:
         self.expect("(")
-        inside = self.level(0).text
+        inside = self.level(0)
         self.expect(")")
         return inside
 
-    def branch(self, word: str) -> str:
+    def branch(self, word: str) -> _Piece:
         if self.next.text.lower() != word:
             raise self.unexpected(repr(word))
         self.waiting.pop()
         return self.bracketed()
 
-    def check_length(self, text: str, token: Node) -> None:
-        if len(text) > LONGEST_TEXT:
-            message = f"the formula is too long; the limit is {LONGEST_TEXT} characters."
-            raise self.source.error(message, token.position)
+
+def _check_length(text: str) -> None:
+    if len(text) > LONGEST_TEXT:
+        raise ModelError(f"the formula is too long; the limit is {LONGEST_TEXT} characters.")

@@ -1,6 +1,7 @@
 """From the bytes of an XPPAUT file to its statements: decoded, joined, and without comments."""
 
 import codecs
+import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ _COMMENT = re.compile(r'[#%"]')
 # These two look like comments.
 _DIRECTIVE = re.compile(r"#include\s+\S+$|%\s*\[\s*\d+\s*\.\.")
 
+Doubts = dict[tuple[int, str], str]
+
 
 @dataclass(frozen=True)
 class Line:
@@ -30,7 +33,7 @@ class Line:
     number: int
     written: str
     code: str
-    doubts: list[str] = field(compare=False, repr=False)
+    doubts: Doubts = field(compare=False, repr=False)
     in_array: bool = False
 
     def _located(self, message: str) -> str:
@@ -45,7 +48,21 @@ class Line:
 
     def doubt(self, message: str) -> None:
         """Record that the line may not mean what its author thinks."""
-        self.doubts.append(self._located(message))
+        kind = re.sub(r"-?\d+", "", message) if self.in_array else message  # once for all of an array
+        self.doubts.setdefault((self.number, kind), self._located(message))
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Place at this line any mistake that is found in equation text."""
+        try:
+            yield
+        except ModelError as error:
+            raise self.error(cause(error)) from None
+
+
+def cause(error: ModelError) -> str:
+    """An error's first line, without its own account of where it is."""
+    return re.sub(r"^In the [^:]*: ", "", str(error).partition("\n")[0])
 
 
 def read_text(path: Path) -> str:
@@ -65,7 +82,7 @@ def read_text(path: Path) -> str:
     return text.replace("\ufeff", "").rstrip("\0\x1a")
 
 
-def statements(text: str, file: str, doubts: list[str]) -> Iterator[Line]:
+def statements(text: str, file: str, doubts: Doubts) -> Iterator[Line]:
     # Not splitlines(), which also breaks at characters that a comment may hold.
     rows = enumerate((row.strip() for row in re.split(r"\r*\n|\r", text)), start=1)
     for number, row in rows:

@@ -11,6 +11,7 @@ from mmo_core.equations._syntax import Node, Source, parse
 
 # XPPAUT's buffers hold about 1000 characters, and its names for what we lack repeat their arguments.
 LONGEST_PART = 160
+_MOST_TERMS = 64  # of a sum whose parts each build on the one before
 _SPELLED_OUT = {
     "expm1": "(exp({0})-1)",
     "exprel": "(if(abs({0})<1e-6)then(1+({0})/2)else((exp({0})-1)/({0})))",
@@ -75,6 +76,14 @@ class _TextPrinter(StrPrinter):
         return super()._print(expr, **kwargs)
 
 
+def _halved(node: Node) -> Node:
+    """A sum as two sums, so that its parts do not nest too deeply to be read back."""
+    half = len(node.parts) // 2
+    first = node._replace(parts=node.parts[:half], signs=node.signs[: half - 1])
+    second = node._replace(parts=(Node("number", 0, "0"), *node.parts[half:]), signs=node.signs[half - 1 :])
+    return node._replace(parts=(first, Node("group", 0, parts=(second,))), signs=("+",))
+
+
 class Printer:
     """Prints with XPPAUT's names. `shorten` stands a new name for a part that has grown too long."""
 
@@ -117,6 +126,8 @@ class Printer:
         return self.chain(node)
 
     def chain(self, node: Node) -> str:
+        if node.kind == "sum" and len(node.parts) > _MOST_TERMS:
+            return self.chain(_halved(node))
         logical = node.kind in ("and", "or")
         first, *rest = (self.tight(part) if logical else self.text(part) for part in node.parts)
         for sign, part in zip(node.signs, rest, strict=True):

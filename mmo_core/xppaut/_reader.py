@@ -1,22 +1,31 @@
 """Read an XPPAUT ``.ode`` file as a model."""
 
+import contextlib
 import math
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import cast
+
+import sympy
 
 from mmo_core.equations._builtins import FUNCTIONS
 from mmo_core.equations._errors import ModelError, unknown_name
-from mmo_core.equations._model import Model
+from mmo_core.equations._model import MOST_DEFINITIONS, Model
+from mmo_core.equations._numeric import NumericFunction
 from mmo_core.equations._reset import Reset
+from mmo_core.equations._scope import Scope, read_helpers
 from mmo_core.equations._syntax import NAME
+from mmo_core.equations._system import condition_gap, evaluable
 from mmo_core.xppaut._arrays import expanded
 from mmo_core.xppaut._declarations import Declarations, Event, number
-from mmo_core.xppaut._lines import Line, read_text, statements
+from mmo_core.xppaut._lines import Doubts, Line, cause, read_text, statements
 from mmo_core.xppaut._model import OdeModel, Presets, from_file
-from mmo_core.xppaut._resolver import Resolver, cause
+from mmo_core.xppaut._resolver import Resolver
+
+_BATCH = 50  # formulas compiled at once: each call has a fixed cost, and a long one costs more than its share
 
 
 def load_ode(path: str | os.PathLike[str], *, fast: Iterable[str] | None = None) -> OdeModel:
@@ -50,21 +59,16 @@ def load_ode(path: str | os.PathLike[str], *, fast: Iterable[str] | None = None)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     listed = [fast] if isinstance(fast, str) else fast or []
-    chosen = model.with_fast([spelling(str(name), model.variables) for name in listed])
-    return from_file(chosen, *model._remembered())
-
-
-def spelling(name: str, declared: Iterable[str]) -> str:
-    """The declared name that differs from `name` in letter case at most, or else `name`."""
-    return next((other for other in declared if other.lower() == name.lower()), name)
+    spelled = {x.lower(): x for x in model.variables}
+    return cast(OdeModel, model.with_fast([spelled.get(str(name).lower(), name) for name in listed]))
 
 
 def read_ode(path: str | os.PathLike[str]) -> tuple[OdeModel, list[str]]:
     """The model, and what `load_ode` would warn of."""
     file = Path(path)
-    doubts: list[str] = []
+    doubts: Doubts = {}
     declared = Declarations(expanded(statements(read_text(file), file.name, doubts)))
-    return _Builder(declared).build(file), list(dict.fromkeys(doubts))
+    return _Builder(declared).build(file), list(doubts.values())
 
 
 class _Builder(Resolver):
@@ -83,24 +87,23 @@ class _Builder(Resolver):
         }
         aux = {d.name: self.formula(d.formula, d.line) for d in declared.aux.values()}
         equations = {d.name: texts[d.name] for d in declared.of_kind("variable")}
-        parameters = {d.name: number(d.name, d.formula, d.line) for d in declared.of_kind("parameter")}
-        try:
-            model = Model(equations, parameters, helpers=helpers)
-        except ModelError as error:
-            raise self.located(error, file) from None
-        start = self.start(model)
+        self.parameters = {d.name: number(d.name, d.formula, d.line) for d in declared.of_kind("parameter")}
+        with self.located(file):
+            self.scope = Scope(equations, self.parameters, read_helpers(helpers))
+        start = self.start()
         for name, text in aux.items():
-            self.check(model, text, declared.aux[name.lower()].line)
-        for text, line in self.divisors:
-            if not self.value(model, text, start, line) > 0:
+            self.expression(text, declared.aux[name.lower()].line)
+        for divisor, (_, line) in zip(self.values(self.divisors, start), self.divisors, strict=True):
+            if divisor <= 0:
                 raise line.error("the second argument of mod must be positive.")
-        resets = [self.reset(model, event) for event in declared.events if event.sign]
-        # An aux quantity with a name of its own can then be asked for by that name.
-        helpers |= {x: text for x, text in aux.items() if self.is_free(x.lower())}
-        try:
-            model = Model(equations, parameters, helpers=helpers, reset=resets, start=start, name=file.stem)
-        except ModelError as error:
-            raise self.located(error, file) from None
+        resets = [self.reset(event) for event in declared.events if event.sign]
+        # An aux quantity with a name of its own can then be asked for by that name, if there is room.
+        named = helpers | {x: text for x, text in aux.items() if self.is_free(x.lower())}
+        helpers = named if len(named) <= MOST_DEFINITIONS else helpers
+        with self.located(file):
+            model = Model(
+                equations, self.parameters, helpers=helpers, reset=resets, start=start, name=file.stem
+            )
         return from_file(model, abs(declared.option("total") or 0) or None, aux, self.presets(model))
 
     def presets(self, model: Model) -> Presets:
@@ -141,19 +144,20 @@ class _Builder(Resolver):
                 raise derived.line.error("a derived parameter cannot use a variable or t. Remove the '!'.")
 
     def variable(self, name: str, line: Line) -> str:
-        variables = [d.name for d in self.declared.of_kind("variable")]
-        if spelling(name, variables) not in variables:
+        if not self.is_variable(name.lower()):
+            variables = [d.name for d in self.declared.of_kind("variable")]
             raise line.error(str(unknown_name("variable", name, variables)))
-        return spelling(name, variables)
+        return self.declared.names[name.lower()].name
 
-    def start(self, model: Model) -> dict[str, float]:
-        start = dict.fromkeys(model.variables, 0.0)
-        start |= {
-            self.variable(d.name, d.line): self.value(model, self.formula(d.formula, d.line), {}, d.line)
-            if d.kind == "formula"
-            else number(d.name, d.formula, d.line)
-            for d in self.declared.start.values()
-        }
+    def start(self) -> dict[str, float]:
+        start = {d.name: 0.0 for d in self.declared.of_kind("variable")}
+        formulas = {}
+        for d in self.declared.start.values():
+            if d.kind == "formula":
+                formulas[self.variable(d.name, d.line)] = self.formula(d.formula, d.line), d.line
+            else:
+                start[self.variable(d.name, d.line)] = number(d.name, d.formula, d.line)
+        start.update(zip(formulas, self.values(list(formulas.values()), {}), strict=True))
         for event in self.declared.events:
             if event.sign:
                 continue
@@ -166,58 +170,61 @@ class _Builder(Resolver):
                     "XPPAUT does not fire them at a crossing: use sign 1 or -1, or one event of each."
                 )
             for name, text in values.items():
-                start[self.variable(name, event.line)] = self.value(model, text, start, event.line)
+                start[self.variable(name, event.line)] = self.values([(text, event.line)], start)[0]
             event.line.doubt("read as initial values, which will not follow a change of parameters.")
         return start
 
-    def reset(self, model: Model, event: Event) -> Reset:
+    def reset(self, event: Event) -> Reset:
         """XPPAUT assigns in order, so that later formulas see the new values; fixed quantities stay old."""
         line = event.line
         condition = self.formula(event.condition, line)
         when = f"({condition})" if re.search("[<>=&|]", condition) else condition
         when += " > 0" if event.sign > 0 else " < 0"
-        if model.expression(self.check(model, condition, line)).is_Piecewise:
+        if self.expression(condition, line).is_Piecewise:
             raise line.error("the condition must be a quantity that changes sign, such as v-1, not v>1.")
         to: dict[str, str] = {}
         for name, text in event.assignments:
             used: set[str] = set()
-            new = {x.lower(): f"({value})" for x, value in to.items() if not self.was_parameter(x)}
+            new = {x.lower(): f"({value})" for x, value in to.items() if not self.was_parameter(x.lower())}
             value = self.formula(text, line, new, used)
             if hidden := self.reached(used, "function") & set(new):
                 raise line.error(f"a function uses {min(hidden)!r} after its reset: pass it as an argument.")
-            to[self.variable(name, line)] = self.check(model, value, line)
-        reset = Reset(when, to, crossing_only=True)
+            self.expression(value, line)
+            to[self.variable(name, line)] = value
+        with line.blamed():
+            condition_gap(self.scope, when, "the condition")
+        return Reset(when, to, crossing_only=True)
+
+    def expression(self, text: str, line: Line) -> sympy.Expr:
+        with line.blamed():
+            return self.scope.expression(text, "the formula")
+
+    def values(self, formulas: list[tuple[str, Line]], state: Mapping[str, float]) -> list[float]:
+        """At time 0."""
+        if not 0 < len(formulas) <= _BATCH:
+            batches = (formulas[i : i + _BATCH] for i in range(0, len(formulas), _BATCH))
+            return [value for batch in batches for value in self.values(batch, state)]
+        expressions, known = [self.expression(*formula) for formula in formulas], {}
+        for expression, (_, line) in zip(expressions, formulas, strict=True):
+            for x in sorted(expression.free_symbols - {self.scope.symbols["t"]}, key=str):
+                known[x] = state.get(x.name, self.parameters.get(x.name))
+                if known[x] is None:
+                    raise line.error(f"an initial value cannot use the variable {x.name!r}.")
+        function = NumericFunction(list(map(evaluable, expressions)), list(known), [])
+        values = function(list(known.values()), []).tolist()
+        for value, (text, line) in zip(values, formulas, strict=True):
+            if not math.isfinite(value):
+                raise line.error(f"{text:.60} is not finite at the start.")
+        return values
+
+    @contextlib.contextmanager
+    def located(self, file: Path) -> Iterator[None]:
+        """Place a model's error at the line of the definition that it names."""
         try:
-            model.with_reset(reset)
+            yield
         except ModelError as error:
-            raise line.error(cause(error)) from None
-        return reset
-
-    def was_parameter(self, name: str) -> bool:
-        given = self.declared.start.get(name.lower())
-        return given is not None and given.kind == "parameter"
-
-    def check(self, model: Model, text: str, line: Line) -> str:
-        try:
-            model.expression(text)
-        except ModelError as error:
-            raise line.error(cause(error)) from None
-        return text
-
-    def value(self, model: Model, text: str, state: Mapping[str, float], line: Line) -> float:
-        try:
-            value = float(model.evaluate(text, state))
-        except ModelError as error:
-            raise line.error(cause(error)) from None
-        if not math.isfinite(value):
-            raise line.error(f"{text:.60} is not finite at the start.")
-        return value
-
-    def located(self, error: ModelError, file: Path) -> ModelError:
-        """A model's error, at the line of the definition that it names."""
-        match = re.match(
-            rf"(?:In the (?:equation for|helper)|Circular definition:) ({NAME.pattern})", str(error)
-        )
-        if match and (definition := (self.declared.aux | self.declared.names).get(match[1].lower())):
-            return definition.line.error(cause(error))
-        return ModelError(f"{file.name}: {error}")
+            place = rf"(?:In the (?:equation for|helper)|Circular definition:) ({NAME.pattern})"
+            match = re.match(place, str(error))
+            if match and (definition := (self.declared.aux | self.declared.names).get(match[1].lower())):
+                raise definition.line.error(cause(error)) from None
+            raise ModelError(f"{file.name}: {error}") from None

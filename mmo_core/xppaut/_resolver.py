@@ -1,7 +1,7 @@
 """What the names in a file's formulas stand for, and what each formula depends on."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import sympy
@@ -24,9 +24,14 @@ _REFUSED_FUNCTIONS = {
 }
 
 
-def cause(error: ModelError) -> str:
-    """An error's first line, without its own account of where it is."""
-    return re.sub(r"^In the [^:]*: ", "", str(error).partition("\n")[0])
+def _closure(keys: Iterable[str], leads_to: Callable[[str], Iterable[str]]) -> set[str]:
+    """The keys, and all that they lead to in turn."""
+    found, waiting = set(), list(keys)
+    while waiting:
+        if (key := waiting.pop()) not in found:
+            found.add(key)
+            waiting += leads_to(key)
+    return found
 
 
 class Resolver:
@@ -35,42 +40,36 @@ class Resolver:
         self.uses: dict[str, set[str]] = {}
         self.divisors: list[tuple[str, Line]] = []
         # The two tables along which shift counts, before anything is left out of them.
-        self._tables = [
-            [d.name for d in declared.of_kind("parameter", "derived parameter")],
-            [d.name for d in (*declared.of_kind("variable"), *declared.of_kind("fixed"))],
+        tables = [
+            declared.of_kind("parameter", "derived parameter"),
+            [*declared.of_kind("variable"), *declared.of_kind("fixed")],
         ]
+        self._places = {d.name: (table, i) for table in tables for i, d in enumerate(table)}
 
     def _refused_feature(self, text: str) -> str | None:
-        called = re.findall(r"\b(\w+)\s*\(", text.lower())
-        return next(
-            (_REFUSED_FUNCTIONS[x] for x in called if x in _REFUSED_FUNCTIONS.keys() - self.declared.names),
-            None,
-        )
+        called = (x for x in re.findall(r"\b(\w+)\s*\(", text.lower()) if x not in self.declared.names)
+        return next(filter(None, map(_REFUSED_FUNCTIONS.get, called)), None)
 
     def leave_out_unsupported_outputs(self) -> None:
         """A delay, say, does not matter if it is only plotted."""
         names, aux = self.declared.names, self.declared.aux
 
-        def mentioned(texts: Iterable[str]) -> set[str]:
-            found: set[str] = set()
-            waiting = list(texts)
-            while waiting:
-                for key in set(NAME.findall(waiting.pop().lower())) & names.keys() - found:
-                    found.add(key)
-                    waiting.append(names[key].formula)
-            return found
+        def mentioned(*texts: str) -> list[str]:
+            return [key for text in texts for key in NAME.findall(text.lower()) if key in names]
 
-        sources = {key: x for key, d in names.items() if (x := self._refused_feature(d.formula))}
+        mentions = {key: mentioned(d.formula) for key, d in names.items()}
         events = [text for e in self.declared.events for text in (e.condition, *dict(e.assignments).values())]
-        needed = mentioned([*events, *(d.name for d in self.declared.of_kind("variable"))])
+        variables = [d.name for d in self.declared.of_kind("variable")]
+        needed = _closure(mentioned(*events, *variables), mentions.__getitem__)
         lost = []
         for table in (names, aux):
             for key, d in table.items():
-                indirect = (
-                    [sources[x] for x in sorted(mentioned([d.formula]) & sources.keys())] if sources else []
-                )
-                feature = self._refused_feature(d.formula) or next(iter(indirect), None)
-                if feature and (table is aux or key not in needed):
+                if table is names and key in needed:
+                    continue
+                # A needed name is refused at its own line, so there is no call to search through it.
+                others = _closure(mentioned(d.formula), lambda x: () if x in needed else mentions[x]) - needed
+                formulas = [d.formula, *(names[x].formula for x in sorted(others))]
+                if feature := next(filter(None, map(self._refused_feature, formulas)), None):
                     d.line.doubt(
                         f"{d.name!r} is left out: {feature} are not supported, and no equation uses it."
                     )
@@ -82,6 +81,14 @@ class Resolver:
     def _constants(self) -> Scope:
         return Scope([], [d.name for d in self.declared.of_kind("parameter")], {})
 
+    @cached_property
+    def _derived_constants(self) -> Scope:
+        derived = self.declared.of_kind("derived parameter")
+        if any(re.search(r"\b(sum|shift)\b", d.formula.lower()) for d in derived):
+            raise ModelError("indices that depend on another sum or shift are not supported.")
+        helpers = read_helpers({d.name: self.define(d) for d in derived})
+        return Scope([], self._constants.symbols.keys() - {"t"}, helpers)
+
     def _whole_number(self, text: str, line: Line, local: Mapping[str, str]) -> int:
         """A bound of a sum, or a shift. XPPAUT drops its fraction."""
         names = self.declared.names
@@ -90,17 +97,8 @@ class Resolver:
         used = set(NAME.findall(re.sub(r"\b\d[\d.]*(e[-+]?\d+)?", "", text.lower())))
         if used & {"t", *local} or any(x in names and "parameter" not in names[x].kind for x in used):
             raise ModelError("sums and shifts whose index is not a constant are not supported.")
-        scope = self._constants
-        if any(x in names and names[x].kind == "derived parameter" for x in used):
-            derived = self.declared.of_kind("derived parameter")
-            if any(re.search(r"\b(sum|shift)\b", d.formula.lower()) for d in derived):
-                raise ModelError("indices that depend on another sum or shift are not supported.")
-            scope = Scope(
-                [],
-                self._constants.symbols.keys() - {"t"},
-                read_helpers({d.name: self.define(d) for d in derived}),
-            )
-        value = scope.expression(text, "the index")
+        is_derived = any(x in names and names[x].kind == "derived parameter" for x in used)
+        value = (self._derived_constants if is_derived else self._constants).expression(text, "the index")
         for symbol in sorted(value.free_symbols, key=str):
             given = names[symbol.name.lower()]
             line.doubt(f"the sum or shift keeps the file's value of {given.name!r}, even if that is changed.")
@@ -110,9 +108,9 @@ class Resolver:
         return int(value)
 
     def _shifted(self, name: str, by: int) -> str:
-        for table in self._tables:
-            if name in table and 0 <= table.index(name) + by < len(table):
-                return table[table.index(name) + by]
+        table, place = self._places.get(name, ([], 0))
+        if 0 <= place + by < len(table):
+            return table[place + by].name
         raise ModelError(f"shift({name:.40}, {by}) is not one of the declared names.")
 
     def define(self, definition: Definition) -> str:
@@ -155,16 +153,14 @@ class Resolver:
                 raise ModelError(f"{name!r} is an aux quantity, which a formula cannot use.")
             raise unknown_name("name", name, [d.name for d in names.values()])
 
-        try:
+        with line.blamed():
             formula = translate(text.strip().removesuffix(";"), resolve, whole_number)
-        except ModelError as error:
-            raise line.error(cause(error)) from None
         if formula.regrouped:
             line.doubt(f"read as XPPAUT groups it, {formula.text:.300}. Add brackets if that is not meant.")
         return formula.text
 
     def function(self, name: str) -> str:
-        key, functions = name.lower(), self.declared.of_kind("function")
+        key = name.lower()
         own = self.declared.names.get(key)
         if own and own.kind == "function":
             return own.name
@@ -172,7 +168,8 @@ class Resolver:
         if builtin not in FUNCTIONS:
             if own:
                 raise ModelError(f"{name!r} is not a function (a product needs its *).")
-            raise unknown_name("function", name, [*(d.name for d in functions), *FUNCTIONS])
+            functions = [d.name for d in self.declared.of_kind("function")]
+            raise unknown_name("function", name, [*functions, *FUNCTIONS])
         clash = self.declared.names.get(builtin)
         if clash and clash.name == builtin and clash.kind not in ("parameter", "variable"):
             raise ModelError(f"rename {builtin!r}, on line {clash.line.number}: it hides XPPAUT's {name}.")
@@ -180,17 +177,16 @@ class Resolver:
 
     def reached(self, used: Iterable[str], *through: str) -> set[str]:
         """The names `used`, and all that their definitions use in turn if they are of these kinds."""
-        found, waiting = set(), list(used)
-        while waiting:
-            if (key := waiting.pop()) not in found:
-                found.add(key)
-                if key in self.declared.names and self.declared.names[key].kind in through:
-                    waiting += self.uses[key]
-        return found
+        names = self.declared.names
+        return _closure(used, lambda x: self.uses[x] if x in names and names[x].kind in through else ())
+
+    def is_variable(self, key: str) -> bool:
+        return key in self.declared.names and self.declared.names[key].kind == "variable"
+
+    def was_parameter(self, key: str) -> bool:
+        return key in self.declared.start and self.declared.start[key].kind == "parameter"
 
     def changing(self, used: Iterable[str]) -> bool:
         """Whether a formula that uses these names depends on the state or on time."""
         reached = self.reached(used, "derived parameter", "fixed", "function")
-        variables = [d for d in self.declared.of_kind("variable") if d.name.lower() in reached]
-        promoted = [d for d in self.declared.start.values() if d.kind == "parameter"]
-        return "t" in reached or bool({d.name for d in variables} - {d.name for d in promoted})
+        return any(x == "t" or (self.is_variable(x) and not self.was_parameter(x)) for x in reached)

@@ -59,16 +59,19 @@ class _Names:
     def __init__(self, wanted: Iterable[str]) -> None:
         self.taken = set(_RESERVED)
         self.of: dict[str, str] = {}
+        self.last_ending: dict[str, int] = {}
         # Those that can stay as they are choose first.
         for name in sorted(wanted, key=lambda name: len(name) > _LONGEST_NAME or not name.isascii()):
             self.of[name] = self.new(name)
 
     def new(self, name: str) -> str:
         plain = "".join(c if c.isascii() else unicodedata.name(c, "x").split()[-1].lower() for c in name)
-        plain = re.sub(r"\W", "", plain)
-        endings = itertools.chain([""], (f"_{n}" for n in itertools.count(1)))
-        candidates = (plain[: _LONGEST_NAME - len(ending)] + ending for ending in endings)
-        chosen = next(candidate for candidate in candidates if candidate.lower() not in self.taken)
+        stem = re.sub(r"\W", "", plain)[:_LONGEST_NAME]
+        for count in itertools.count(self.last_ending.get(stem, 0)):
+            ending = f"_{count}" if count else ""
+            if (chosen := stem[: _LONGEST_NAME - len(ending)] + ending).lower() not in self.taken:
+                break
+        self.last_ending[stem] = count
         self.taken.add(chosen.lower())
         return chosen
 
@@ -77,18 +80,16 @@ class _Writer:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.aux: Mapping[str, str] = getattr(model, "aux", {})
+        # An aux quantity that another formula needs must be a fixed quantity as well.
+        definitions = [*model._written.values(), *model._written_helpers.values()]
+        used = {name for definition in definitions for name in NAME.findall(as_text(definition))}
         self.helpers = {
-            x: h for x, h in model._scope.helpers.items() if self.aux.get(x) != h.definition or self._used(x)
+            x: h for x, h in model._scope.helpers.items() if self.aux.get(x) != h.definition or x in used
         }
         self.names = _Names([*model.variables, *model.parameters, *self.helpers])
         self.definitions: list[str] = []
         self.written: set[str] = set()
         self.spare_variables: list[str] = []
-
-    def _used(self, name: str) -> bool:
-        """Whether an aux quantity is needed by another formula, and so must be a fixed quantity as well."""
-        others = [*self.model._written.values(), *self.model._written_helpers.values()]
-        return any(name in NAME.findall(as_text(definition)) for definition in others)
 
     def file(self, total: float) -> str:
         model, names = self.model, self.names.of
@@ -124,11 +125,8 @@ class _Writer:
         model = self.model
         state = model._vector(dict.fromkeys(model.variables, 0.0) | dict(model.start))
         for index, rule in enumerate(model.resets):
-            if (
-                model._undoes_condition(index)
-                and not rule.crossing_only
-                and model._reset_gaps(state)[index] > 0
-            ):
+            may_fire = not rule.crossing_only and model._undoes_condition(index)
+            if may_fire and model._reset_gaps(state)[index] > 0:
                 state = model._apply_reset(index, state)
         return model._named(state)
 

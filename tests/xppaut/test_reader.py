@@ -194,6 +194,36 @@ def test_refusals_give_the_number_the_line_and_the_cause(load, line, cause):
     assert all(part in str(refusal.value) for part in ("line 3:", line, cause))
 
 
+def test_a_thousand_equations_are_read_with_all_that_goes_with_them(load):
+    model = load(
+        "par k=2\nflux[1..999]=k*(x[j-1]-x[j])\nx0'=sum(0,999)of(shift(x0,i'))/1000\nx[1..999]'=flux[j]\n"
+        "x[0..999](0)=k*[j]\naux twice[0..999]=2*x[j]"
+    )
+    assert list(model.start.values()) == list(range(0, 2000, 2))
+    assert model.rhs(model.start) == pytest.approx([999] + [-4] * 999)
+    assert model.evaluate(model.aux["twice7"], model.start) == 28
+    with pytest.raises(mmo.ModelError, match="1001 entries; the limit is 1000"):
+        load("x[1..1000]'=0\ny'=0")
+
+
+def test_a_long_sum_is_written_so_that_it_can_be_read_back(load):
+    total = "".join(f"{'+-'[n % 3 == 0]}sin({n}*x)" for n in range(1, 850))
+    back = load(mmo.to_ode(mmo.Model({"x": total})))
+    n = np.arange(1, 850)
+    assert back.rhs([0.3])[0] == pytest.approx(np.where(n % 3, 1, -1) @ np.sin(0.3 * n))
+
+
+def test_an_array_is_doubted_once(load):
+    with pytest.warns(UserWarning, match="groups it") as said:
+        load("x[1..30]'=x[j]^2^3")
+    assert len(said) == 1
+
+
+def test_an_initial_formula_cannot_use_a_variable(load):
+    with pytest.raises(mmo.ModelError, match="line 2: an initial value cannot use the variable 'x1'"):
+        load("x[1..2]'=0\nx[1..2](0)=2*x1")
+
+
 def test_a_file_without_equations_and_a_wrong_fast_name(load):
     with pytest.raises(mmo.ModelError, match="no differential equation"):
         load("")

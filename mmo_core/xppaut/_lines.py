@@ -22,6 +22,8 @@ _COMMENT = re.compile(r'[#%"]')
 # These two look like comments.
 _DIRECTIVE = re.compile(r"#include\s+\S+$|%\s*\[\s*\d+\s*\.\.")
 
+# Primes, minus signs and a zero-width space, as pasted from a paper; the bytes 92 and 96 are Windows' own.
+_TYPESET = str.maketrans("\u2019\u2032\xb4\x92\u2212\u2013\x96", "''''---", "\u200b")
 Doubts = dict[tuple[int, str], str]
 
 
@@ -92,7 +94,10 @@ def statements(text: str, file: str, doubts: Doubts) -> Iterator[Line]:
         while code[-1].endswith("\\"):
             written.append(next(rows, (0, ""))[1])
             code[-1:] = [code[-1][:-1], _code(written[-1])]
-        line = Line(file, number, " ".join(written), "".join(code).strip(), doubts)
+        typed = "".join(code).strip()
+        line = Line(file, number, " ".join(written), typed.translate(_TYPESET).strip(), doubts)
+        if line.code != typed:
+            line.doubt("a typeset prime, dash or space is read as the plain one. XPPAUT would misread it.")
         last = written[-1]
         while last.endswith("\\"):
             skipped, last = next(rows, (0, ""))

@@ -213,6 +213,14 @@ def test_a_long_sum_is_written_so_that_it_can_be_read_back(load):
     assert back.rhs([0.3])[0] == pytest.approx(np.where(n % 3, 1, -1) @ np.sin(0.3 * n))
 
 
+@pytest.mark.parametrize(("encoding", "minus"), [("utf-8", "\u2212"), ("cp1252", "\u2013")])
+def test_primes_and_minus_signs_from_a_word_processor(load, encoding, minus):
+    text = f"par a={minus}2\nx'=0\ny\u2019=a {minus} 1\nset low {{a={minus}5}}"
+    with pytest.warns(UserWarning, match="typeset"):
+        model = load(text.encode(encoding))
+    assert (model.rhs(model.start).tolist(), model.presets) == ([0, -3], {"low": {"a": -5}})
+
+
 def test_an_array_is_doubted_once(load):
     with pytest.warns(UserWarning, match="groups it") as said:
         load("x[1..30]'=x[j]^2^3")

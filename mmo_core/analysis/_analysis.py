@@ -172,13 +172,9 @@ def analyse(
     SolverError
         If the first simulation fails. Any later failure becomes one of the result's `notes`.
     """
-    reading: dict[str, Any] = {
-        "variable": variable,
-        "threshold": threshold,
-        "direction": direction,
-        "total": total,
-    }
-    request = checked_request(model, fast=fast, vary=vary, preset=preset, changes=changes, box=box, **reading)
+    reading = {"variable": variable, "threshold": threshold, "direction": direction, "total": total}
+    choices = {"fast": fast, "vary": vary, "preset": preset, "changes": changes, "box": box}
+    request = checked_request(model, choices | reading)
     survey = settle(request)
     model = held(request.model, survey.drive, survey.run.end)
     scales = {x: scale for x, scale in _scales(survey).items() if x in model.variables}
@@ -211,7 +207,7 @@ def analyse(
                 dissection = dissect(model, survey, room, fast_cycle, notes)
         else:
             notes.append("There is no dissection: it is made for bursters, and for one slow variable.")
-    foldless = limit.manifold is not None and not limit.manifold.folds
+    foldless = limit.is_foldless
     if not (limit.node or cycle) and is_overstated(behaviour, survey, scales, splits, foldless=foldless):
         behaviour, bursts = "oscillations", None
     if behaviour == "mixed-mode" and bursts and is_voltage(name) and not limit.node:
@@ -257,14 +253,14 @@ def _scales(survey: Survey) -> dict[str, TimeScale]:
     """Along the settled run or, where that hardly moves, along an evoked spike or the transient."""
     if survey.spikes.kicked:
         return time_scales(survey.spikes.kicked)
-    return time_scales(survey.run, 0.0 if survey.pattern.kind == "rest" else survey.since)
+    return time_scales(survey.run, survey.moving_since)
 
 
 def _window(survey: Survey, bursts: Bursts | None) -> tuple[float, float]:
     first, last = survey.window
-    return (
-        (max(0.0, last - 3 * bursts.period), last) if bursts and not survey.pattern.period else (first, last)
-    )
+    if bursts and not survey.pattern.period:
+        first = max(0.0, last - 3 * bursts.period)
+    return first, last
 
 
 def _no_prediction(survey: Survey, fast_cycles: bool) -> str:

@@ -18,8 +18,8 @@ def extent(survey: Survey) -> Box:
     run, kicked = survey.run, survey.spikes.kicked
     chosen = (run.t >= survey.since) | (survey.pattern.kind in ("rest", "too short"))
     values = {x: run[x][chosen] for x in run.model.variables}
-    for x in kicked.model.variables if kicked else ():
-        values[x] = np.append(values[x], kicked[x])  # type: ignore[index]
+    if kicked:
+        values |= {x: np.append(values[x], kicked[x]) for x in kicked.model.variables}
     return {x: (float(v.min()), float(v.max())) for x, v in values.items()}
 
 
@@ -59,14 +59,9 @@ def _pushed(model: Model, survey: Survey, ranges: Box) -> Box:
     with np.errstate(all="ignore"):
         state = rest | {name: moved}
         steps = -model.rhs(state) / np.diagonal(model.jacobian(state)).T
-    targets = {x: rest[x] + step[np.isfinite(step)] for x, step in zip(rest, steps, strict=True)} | {
-        name: moved
-    }
-    return {
-        x: (float(min([low, *targets[x]])), float(max([high, *targets[x]])))
-        for x in rest
-        for low, high in [ranges[x]]
-    }
+    targets = {x: rest[x] + step[np.isfinite(step)] for x, step in zip(rest, steps, strict=True)}
+    reached = {x: np.append(ranges[x], moved if x == name else targets[x]) for x in rest}
+    return {x: (float(values.min()), float(values.max())) for x, values in reached.items()}
 
 
 def _walls(model: Model, survey: Survey) -> Box:

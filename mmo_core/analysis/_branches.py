@@ -1,15 +1,16 @@
 """Branches of equilibria and cycles over a range, from what simulations found."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mmo_core.analysis._box import Box, Room, extent
 from mmo_core.analysis._limit import FAILURES, noted, same
 from mmo_core.analysis._scales import states
-from mmo_core.analysis._spikes import rounded
+from mmo_core.analysis._spikes import rounded, swing
 from mmo_core.analysis._survey import Survey
 from mmo_core.continuation._cycle_branch import CycleBranch
 from mmo_core.continuation._cycles import continue_cycles
@@ -21,7 +22,7 @@ from mmo_core.simulation._trajectory import Trajectory
 
 _MOST_CYCLE_BRANCHES = 4
 _MOST_CYCLE_VARIABLES = 10
-_DISSECTION_STEPS = 100
+_DISSECTION_SETTINGS = {"max_steps": 100, "tolerance": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,10 @@ def cycles(
     name: str,
     span: Span,
     starts: Iterable[Bifurcation | Trajectory],
-    follow: Callable[..., CycleBranch],
     notes: list[str],
+    **settings: Any,
 ) -> tuple[CycleBranch, ...]:
-    """A branch from each start that no earlier branch reaches."""
+    """A branch from each start that no earlier branch reaches. `settings` are for `continue_cycles`."""
     if model.resets:
         notes.append(
             "We do not continue cycles in a model with a reset, and its equilibria ignore the reset."
@@ -108,7 +109,7 @@ def cycles(
             notes.append(f"{origin} were not followed: we stop at {_MOST_CYCLE_BRANCHES} branches.")
             continue
         with noted(notes, origin):
-            branch = follow(start, span, parameter=name, progress=False)
+            branch = continue_cycles(start, span, parameter=name, progress=False, **settings)
             _ = branch.bifurcations
             branches.append(branch)
             if {"max_steps", "max_intervals", "stalled", "max_period"} & set(branch.ends):
@@ -125,9 +126,9 @@ def _reaches(branch: CycleBranch, start: Bifurcation | Trajectory, span: Span) -
             branch.ends[i] == "hopf" and abs(branch.values[i] - value) < 1e-5 * np.ptp(span) for i in (0, -1)
         )
     name = start.model.variables[0]
-    swing = np.ptp(start[name][start.t >= start.t[-1] / 2])
+    size = swing(start, name, start.t[-1] / 2)
     with contextlib.suppress(*FAILURES):
-        return any(abs(c.max(name) - c.min(name) - swing) < 0.01 * swing for c in branch.at(value))
+        return any(abs(c.max(name) - c.min(name) - size) < 0.01 * size for c in branch.at(value))
     return False
 
 
@@ -135,34 +136,24 @@ def dissect(
     model: Model, survey: Survey, room: Room, cycle: Trajectory | None, notes: list[str]
 ) -> Dissection:
     """Against the slow variable whose swing moves the fast rates most. `cycle` is a run of the fast ones."""
-    run, name = survey.run, survey.spikes.variable
-    late = run.at(np.linspace(survey.since, run.t[-1], 2000))
+    run, name, late = survey.run, survey.spikes.variable, survey.late
     values = {x: float(cycle.model.parameters[x] if cycle else np.median(late[x])) for x in model.slow}
     ranges, row = extent(survey), model.variables.index(name if name in model.fast else model.fast[0])
+    rows = [model.variables.index(x) for x in model.fast]
     with np.errstate(all="ignore"):
         slopes = abs(np.nan_to_num(model.jacobian({x: late[x] for x in model.variables}))).mean(axis=-1)
-    rows = [model.variables.index(x) for x in model.fast]
-    # A slow variable may act through a gate, so each fast rate counts by its effect on the watched variable.
-    with np.errstate(all="ignore"):
+        # A slow variable may act through a gate, so each fast rate counts by its effect on the watched one.
         weights = np.nan_to_num([1.0 if i == row else slopes[row, i] / slopes[i, i] for i in rows], posinf=0)
     slow = max(model.slow, key=lambda x: np.ptp(ranges[x]) * weights @ slopes[rows, model.variables.index(x)])
     low, high = room.wider([slow], 0.5 * (len(model.slow) > 1))[slow]
     if slow not in room.given and low <= room.walls[slow][0] < ranges[slow][0]:
-        low = rounded(
-            ranges[slow][0] / 20, ranges[slow][0] / 20, "floor"
-        )  # a concentration may stand in a logarithm
+        least = ranges[slow][0] / 20  # a concentration may stand in a logarithm
+        low = rounded(least, least, "floor")
     span, layer = (low, high), model.freeze(**values)
-    _, points = states(run, 0.0 if survey.pattern.kind == "rest" else survey.since)
+    _, points = states(run, survey.moving_since)
     heights = points[run.model.variables.index(model.variables[row])]
     guesses = [run.model._named(points[:, i]) for i in (heights.argmin(), heights.argmax())]
     rests = equilibria(layer, slow, span, [*guesses, run.model._named(points.mean(axis=1))], room.box, notes)
-
-    def follow(start: Bifurcation | Trajectory, span: Span, **options: object) -> CycleBranch:
-        return continue_cycles(start, span, max_steps=_DISSECTION_STEPS, tolerance=1e-6, **options)  # type: ignore[arg-type]
-
-    starts: list[Bifurcation | Trajectory] = [
-        *([cycle] if cycle and low < values[slow] < high else []),
-        *hopf_points(rests),
-    ]
-    orbits = cycles(layer, slow, span, starts, follow, notes) if starts else ()
+    starts: list[Any] = [*([cycle] if cycle and low < values[slow] < high else []), *hopf_points(rests)]
+    orbits = cycles(layer, slow, span, starts, notes, **_DISSECTION_SETTINGS) if starts else ()
     return Dissection(layer, slow, span, {x: v for x, v in values.items() if x != slow}, rests, orbits)

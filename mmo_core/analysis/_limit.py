@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmo_core.analysis._box import Room, touched
+from mmo_core.analysis._box import Box, Room, touched
 from mmo_core.analysis._survey import Survey
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
@@ -45,6 +45,10 @@ class Limit:
     orbit: SingularOrbit | None = None
     node: FoldedSingularity | None = None
 
+    @property
+    def is_foldless(self) -> bool:
+        return self.manifold is not None and not self.manifold.folds
+
 
 def is_stimulated(survey: Survey) -> bool:
     """Whether what happens is the response to a pulse."""
@@ -72,8 +76,8 @@ def singular_limit(
     model: Model, survey: Survey, room: Room, slowest: list[str], notes: list[str], *, predict: bool
 ) -> Limit:
     """Widen the room to hold a fold, if possible, and the singular orbit. `slowest` is in rising pace."""
-    means = survey.run.at(np.linspace(survey.since, survey.run.t[-1], 2000))
-    limit = Limit({x: float(np.median(means[x])) for x in slowest[: max(len(model.slow) - 2, 0)]})
+    late = survey.late
+    limit = Limit({x: float(np.median(late[x])) for x in slowest[: max(len(model.slow) - 2, 0)]})
     if not _is_derivable(model):
         notes.append(
             f"The critical manifold is left out: with these {len(model.fast)} fast variables its formulas "
@@ -170,5 +174,5 @@ def _curves(model: Model, room: Room, limit: Limit, notes: list[str]) -> tuple[F
     return tuple(curves)
 
 
-def same(a: dict[str, float], b: dict[str, float], box: dict[str, tuple[float, float]]) -> bool:
+def same(a: dict[str, float], b: dict[str, float], box: Box) -> bool:
     return all(abs(a[x] - b[x]) <= 1e-5 * (box[x][1] - box[x][0] + abs(a[x])) + 1e-12 for x in a)

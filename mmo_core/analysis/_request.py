@@ -1,6 +1,6 @@
 """The choices of one analysis, checked against the model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,22 +28,14 @@ class Request:
     file_total: float | None
 
 
-def checked_request(
-    model: Model,
-    *,
-    fast: str | Sequence[str] | None = None,
-    vary: Sequence[Any] | None = None,
-    preset: str | None = None,
-    changes: Mapping[str, float] | None = None,
-    box: Mapping[str, Sequence[float]] | None = None,
-    variable: str | None = None,
-    threshold: float | None = None,
-    direction: str | None = None,
-    total: float | None = None,
-) -> Request:
-    values = _preset(checked_model(model), preset)
+def checked_request(model: Model, choices: Mapping[str, Any]) -> Request:
+    """`choices` are the other arguments of `analyse`."""
+    fast, variable, threshold, direction, total = map(
+        choices.get, ("fast", "variable", "threshold", "direction", "total")
+    )
+    values = _preset(checked_model(model), choices.get("preset"))
     file_total = abs(values.pop("total", 0)) or getattr(model, "total", None)
-    for name, value in _mapping(changes, "changes", "{'gk': 4}").items():
+    for name, value in _mapping(choices, "changes", "{'gk': 4}").items():
         known = _known(name, [*model.parameters, *model.variables], "parameter")
         values[known] = finite_number(value, f"The value of {name}")
     start = dict(model.start) | {x: value for x, value in values.items() if x in model.variables}
@@ -55,10 +47,10 @@ def checked_request(
     model = model.with_parameters(**{x: value for x, value in values.items() if x in model.parameters})
     ranges = {
         _known(x, model.variables, "variable"): _span(x, ends)
-        for x, ends in _mapping(box, "box", "{'v': (-80, 20)}").items()
+        for x, ends in _mapping(choices, "box", "{'v': (-80, 20)}").items()
     }
     watched = _known(variable, model.variables, "variable") if variable else None
-    varied = _varied(model, vary)
+    varied = _varied(model, choices.get("vary"))
 
     fixed = {x: start[x] for x in constants(model, varied and varied[0])}
     if watched in fixed or len(fixed) == len(start):
@@ -95,7 +87,7 @@ def _preset(model: Model, name: str | None) -> dict[str, float]:
     if name is None:
         return {}
     presets = getattr(model, "presets", {})
-    if (spelled := spelling(str(name), presets)) not in presets:
+    if (spelled := _spelling(str(name), presets)) not in presets:
         has = f"its set lines are {', '.join(presets)}" if presets else "it has no set lines"
         raise ModelError(f"The model has no preset {name!r}: {has}.")
     return dict(presets[spelled])
@@ -108,25 +100,24 @@ def _varied(model: Model, vary: Any) -> tuple[str, Span] | None:
         (vary,) = vary.items()
     if not isinstance(vary, list | tuple) or len(vary) not in (2, 3):
         raise ModelError(f"vary needs a parameter and its range, such as ('gk', 2, 8), not {vary!r:.60}.")
-    name = spelling(str(vary[0]), [*model.parameters, *model.variables])
+    name = _spelling(str(vary[0]), [*model.parameters, *model.variables])
     return name, _span(name, vary[1] if len(vary) == 2 else vary[1:])
 
 
-def _mapping(given: Any, what: str, example: str) -> Mapping[str, Any]:
-    if given is not None and not isinstance(given, Mapping):
+def _mapping(choices: Mapping[str, Any], what: str, example: str) -> Mapping[str, Any]:
+    if (given := choices.get(what)) is not None and not isinstance(given, Mapping):
         raise ModelError(f"{what} must be a mapping, such as {example}, not {given!r:.60}.")
     return given or {}
 
 
-def spelling(name: str, declared: Iterable[str]) -> str:
-    """The declared name that differs from `name` in letter case at most, or else `name`."""
-    return next((other for other in declared if other.lower() == name.lower()), name)
+def _spelling(name: str, declared: Collection[str]) -> str:
+    """The name itself, unless only one that differs from it in letter case is declared."""
+    return name if name in declared else next((x for x in declared if x.lower() == name.lower()), name)
 
 
-def _known(name: str, declared: Iterable[str], kind: str) -> str:
-    names = list(declared)
-    if (spelled := name if name in names else spelling(str(name), names)) not in names:
-        raise unknown_name(kind, name, names)
+def _known(name: str, declared: Collection[str], kind: str) -> str:
+    if (spelled := _spelling(str(name), declared)) not in declared:
+        raise unknown_name(kind, name, declared)
     return spelled
 
 

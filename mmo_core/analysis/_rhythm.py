@@ -7,7 +7,7 @@ import numpy as np
 
 from mmo_core.analysis._reduction import is_voltage
 from mmo_core.analysis._scales import CLEAR_GAP, PLAUSIBLE_GAP, Scales, Split
-from mmo_core.analysis._spikes import Spikes, between
+from mmo_core.analysis._spikes import Spikes, between, swing
 from mmo_core.analysis._survey import LEAST_HUMP, Survey, reread
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
@@ -63,7 +63,7 @@ class _Groups:
     bursts: Bursts
     under: float = np.nan  # a level below the plateau
     across: float = np.nan  # the level that most of its oscillations cross
-    swing: float = 1.0  # their median size, as a share of the range
+    share: float = 1.0  # their median size, as a share of the range
 
 
 def _clearing(levels: np.ndarray, width: float) -> float | None:
@@ -108,13 +108,13 @@ def _plateaus(survey: Survey) -> _Groups | None:
     spans = [edges[(edges > first) & (edges < last)] for first, last in zip(rises, ends, strict=True)]
     active = tuple(float(np.ptp(span)) for span in spans if len(span))
     bursts = Bursts(tuple(map(len, groups)), active, float(np.diff(rises).mean()), True)
-    swing = float(np.median(highs - shallow[name]) / size)
-    return _Groups([group.t for group in groups], bursts, under, between(*steps[best : best + 2]), swing)
+    share = float(np.median(highs - shallow[name]) / size)
+    return _Groups([group.t for group in groups], bursts, under, between(*steps[best : best + 2]), share)
 
 
 def _clusters(survey: Survey) -> _Groups | None:
     """Spikes in groups, with pauses that no interval within a group comes near."""
-    times = survey.spike_times[survey.spike_times >= survey.discard]
+    times = survey.settled_spikes
     waits = np.sort(np.diff(times))
     if len(waits) < 4 or not waits[0] > 0:
         return None
@@ -130,19 +130,19 @@ def _clusters(survey: Survey) -> _Groups | None:
     return _Groups(groups, Bursts(tuple(map(len, groups)), active, float(period), False))
 
 
-def frozen_cycles(
+def _frozen_cycles(
     model: Model, run: Trajectory, name: str, times: np.ndarray, split: Split
 ) -> list[Trajectory]:
     """Freeze the slow variables at three spikes of a burst. Return the runs that go on as the burst does."""
     layer, lasting = model.freeze(**{x: run.end[x] for x in split.slow}), []
     for share in (0.5, 0.25, 0.75):
         first, second = times[int(share * (len(times) - 1)) :][:2]
-        state, swing = run.at((first + second) / 2), np.ptp(run[name][(run.t >= first) & (run.t <= second)])
+        state, size = run.at((first + second) / 2), np.ptp(run[name][(run.t >= first) & (run.t <= second)])
         with contextlib.suppress(SolverError):
             here = layer.with_parameters(**{x: state[x] for x in split.slow})
             alone = simulate(here, {x: state[x] for x in split.fast}, 60 * (second - first), rtol=1e-7)
             earlier, later = (alone[name][alone.t // (alone.t[-1] / 4) == quarter] for quarter in (2, 3))
-            if len(earlier) and len(later) and np.ptp(later) > max(0.5 * swing, 0.95 * np.ptp(earlier)):
+            if len(earlier) and len(later) and np.ptp(later) > max(0.5 * size, 0.95 * np.ptp(earlier)):
                 turns = np.sum(np.diff(later > (later.min() + later.max()) / 2))
                 lasting += [alone] * int(turns >= 8)
     return lasting
@@ -161,7 +161,7 @@ def _tested(
     bursts = groups.bursts
     for split in able[:_MOST_SPLITS_TRIED]:
         bursts = replace(bursts, tested=(*bursts.tested, split.fast))
-        if len(lasting := frozen_cycles(model, survey.run, survey.spikes.variable, longest, split)) > 1:
+        if len(lasting := _frozen_cycles(model, survey.run, survey.spikes.variable, longest, split)) > 1:
             return replace(bursts, oscillator=split.fast), lasting[0]
     return bursts, None
 
@@ -169,7 +169,7 @@ def _tested(
 def _without_ripples(groups: _Groups, survey: Survey) -> tuple[int, ...]:
     """The spikes of each burst. Those of a tapering burst count until they are too small to see."""
     run, name = survey.run, survey.spikes.variable
-    peaks = run.maxima(name, floor=LEAST_HUMP * np.ptp(run[name][run.t >= survey.discard])).t
+    peaks = run.maxima(name, floor=LEAST_HUMP * swing(run, name, survey.discard)).t
     return tuple(int(np.isin(times, peaks).sum()) for times in groups.times)
 
 
@@ -183,17 +183,14 @@ def classify(
     bursts, cycle = _tested(groups, survey, model, splits) if groups else (None, None)
     name, bursting = survey.spikes.variable, False
     if groups and groups.bursts.on_plateau:
-        bursting = bool(cycle) or (groups.swing > 0.6 and survey.drive.kind != "paced")
+        bursting = bool(cycle) or (groups.share > 0.6 and survey.drive.kind != "paced")
         level = (groups.across, "up", "burst") if bursting else (groups.under, "down", "plateau")
         if bursting and bursts:
             bursts = replace(bursts, peaks=_without_ripples(groups, survey))
         if may_reread:
             better = reread(survey, Spikes(name, *level))
-            same = (better.spikes.direction, better.pattern.counts) == (
-                survey.spikes.direction,
-                survey.pattern.counts,
-            )
-            survey = survey if same else better
+            turned = better.spikes.direction != survey.spikes.direction
+            survey = better if turned or better.pattern.counts != survey.pattern.counts else survey
     elif groups:
         bursting = bool(cycle) or not any(survey.pattern.counts)
     if bursting:
@@ -214,7 +211,7 @@ def is_overstated(
     if survey.spikes.source in ("given", "reset") or name not in scales:
         return False
     if behaviour in ("spiking", "irregular spiking"):
-        waits = np.diff(survey.spike_times[survey.spike_times >= survey.discard])
+        waits = np.diff(survey.settled_spikes)
         return bool(len(waits) and waits.mean() < _STEEP * np.pi * scales[name].crossing)
     if behaviour not in ("mixed-mode", "bursting") or is_voltage(name):
         return False
@@ -223,7 +220,7 @@ def is_overstated(
         return one_scale
     times, sizes = survey.small
     largest = sizes[times >= survey.discard].max(initial=0)
-    return (one_scale or foldless) and largest > _SMALL * np.ptp(run[name][run.t >= survey.discard])
+    return (one_scale or foldless) and largest > _SMALL * swing(run, name, survey.discard)
 
 
 def beats(survey: Survey) -> tuple[Beat, ...]:
@@ -242,7 +239,7 @@ def small_sizes(survey: Survey) -> tuple[float, ...]:
     """In the last period, or the last interval between spikes that has any."""
     times, sizes = survey.small
     if survey.pattern.kind == "small oscillations":
-        return (float(np.ptp(survey.run[survey.spikes.variable][survey.run.t >= survey.since])),)
+        return (swing(survey.run, survey.spikes.variable, survey.since),)
     interval = np.searchsorted(survey.spike_times, times)
     complete = interval[interval < len(survey.spike_times)]
     if not survey.has_small or not complete.size:

@@ -2,7 +2,6 @@
 
 import contextlib
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from mmo_core.analysis._request import Request
 from mmo_core.analysis._spikes import Spikes
 from mmo_core.analysis._survey import Survey, settle
 from mmo_core.continuation._cycle_branch import CycleBranch
-from mmo_core.continuation._cycles import continue_cycles
 from mmo_core.continuation._equilibria import EquilibriumBranch
 from mmo_core.equations._checks import Span
 from mmo_core.equations._model import Model
@@ -27,7 +25,7 @@ from mmo_core.simulation._sweep import sweep
 from mmo_core.simulation._trajectory import Trajectory
 
 _POINTS = 25
-_CYCLE_STEPS = 200
+_CYCLE_SETTINGS = {"max_steps": 200, "tolerance": 1e-7}
 _WIDENINGS = 4
 
 
@@ -87,18 +85,10 @@ class Scan:
         self.cycles: tuple[CycleBranch, ...] = ()
         self.folded: tuple[FoldedBranch, ...] = ()
         self.canard_points: tuple[FoldedBifurcation, ...] = ()
-        notes = [
-            f"The run at {self.parameter} = {v:.6g} failed."
-            for v, r in zip(self.values, results, strict=True)
-            if not r
-        ]
-        drives = [
-            read_input(request.model.with_parameters(**{self.parameter: end}), survey.run)
-            for end in self.span
-        ]
-        if any(
-            drive.kind == "forced" or drive.kind not in (survey.drive.kind, "constant") for drive in drives
-        ):
+        failed = [value for value, sample in zip(self.values, results, strict=True) if not sample]
+        notes = [f"The run at {self.parameter} = {value:.6g} failed." for value in failed]
+        drives = {read_input(self._at(end, request.model), survey.run).kind for end in self.span}
+        if "forced" in drives or drives - {survey.drive.kind, "constant"}:
             notes.append(
                 "The input keeps changing, so equilibria, cycles and singularities are not continued."
             )
@@ -113,12 +103,12 @@ class Scan:
         survey = self._settle(value, self.spikes)
         return survey.run, survey.pattern, survey.window
 
-    def _at(self, value: float) -> Model:
-        return self._model.with_parameters(**{self.parameter: value})
+    def _at(self, value: float, model: Model | None = None) -> Model:
+        return (model or self._model).with_parameters(**{self.parameter: value})
 
     def _settle(self, value: float, spikes: Spikes | None) -> Survey:
-        model = self._request.model.with_parameters(**{self.parameter: value})
-        return settle(replace(self._request, model=model), spikes, length=self._length, brief=True)
+        request = replace(self._request, model=self._at(value, self._request.model))
+        return settle(request, spikes, length=self._length, brief=True)
 
     def _spikes(self, own: Spikes) -> Spikes:
         """Take the threshold from the largest oscillation at a few values, if the model itself has none."""
@@ -145,11 +135,8 @@ class Scan:
         """The model's box, grown to hold the oscillations and the rest states of the scan."""
         grown, samples = {}, [s for s in self.samples if s.signature.kind != "too short"]
         for x, (low, high) in box.items():
-            ends = [
-                end
-                for s in samples
-                for end in ([s._centre[x]] if s.signature.kind == "rest" else s._extent[x])
-            ]
+            ends = [s._centre[x] for s in samples if s.signature.kind == "rest"]
+            ends += [end for s in samples if s.signature.kind != "rest" for end in s._extent[x]]
             margin = 0.3 * np.ptp(ends) if ends else 0.0
             wide = min([low, *(end - margin for end in ends)]), max([high, *(end + margin for end in ends)])
             grown[x] = self._request.box.get(x, wide)
@@ -165,26 +152,24 @@ class Scan:
                 s for s in simple if not any(s.signature.counts[-1:]) and self._request.model.autonomous
             ]
             runs = [self.run(s.value)[0] for s in simple[len(simple) // 2 :][:1]]
-            follow = partial(continue_cycles, max_steps=_CYCLE_STEPS, tolerance=1e-7)
-            self.cycles = cycles(model, name, span, [*hopf_points(self.equilibria), *runs], follow, notes)
+            starts = [*hopf_points(self.equilibria), *runs]
+            self.cycles = cycles(model, name, span, starts, notes, **_CYCLE_SETTINGS)
         if limit.manifold is None:
             return
         if limit.orbit and not paced:
             self.samples = tuple(replace(s, prediction=self._prediction(s, box)) for s in self.samples)
         with noted(notes, "The branches of folded singularities"):
             if len(model.slow) == 1:
-                self.canard_points = critical_manifold(self._at(sum(span) / 2), box=box).canard_points(
-                    name, span
-                )
+                manifold = critical_manifold(self._at(sum(span) / 2), box=box)
+                self.canard_points = manifold.canard_points(name, span)
             else:
                 self.folded = self._folded(box, limit.at, notes)
 
     def _folded(self, box: Box, at: dict[str, float], notes: list[str]) -> tuple[FoldedBranch, ...]:
         """Branches through the folded singularities that exist at five values of the parameter."""
         branches: list[FoldedBranch] = []
-        box = _tripled(
-            box, set(self._model.slow) - set(self._request.box)
-        )  # they move further than the runs do
+        # They move further than the runs do.
+        box = _tripled(box, set(self._model.slow) - set(self._request.box))
         notes.append(
             f"Folded singularities were sought at five values of {self.parameter}, in a box round the runs."
         )
@@ -212,9 +197,8 @@ class Scan:
 
     def _prediction(self, sample: Sample, box: Box) -> str | None:
         with contextlib.suppress(*FAILURES):
-            return singular_orbit(
-                self._at(sample.value), sample._returned, box=box, max_jumps=MOST_JUMPS
-            ).kind
+            model = self._at(sample.value)
+            return singular_orbit(model, sample._returned, box=box, max_jumps=MOST_JUMPS).kind
         return None
 
 

@@ -53,9 +53,8 @@ def is_diverging(run: Trajectory) -> bool:
     return max(map(abs, run.end.values())) > 1e12 * (1 + max(map(abs, run.at(0.0).values())))
 
 
-def is_moving(run: Trajectory, name: str, since: float) -> bool:
-    values = run[name]
-    return bool(np.ptp(values[run.t >= since]) > 1e-4 * np.ptp(values) + 1e-7 * abs(values[-1]) + 1e-12)
+def swing(run: Trajectory, name: str, since: float) -> float:
+    return float(np.ptp(run[name][run.t >= since]))
 
 
 def _level(run: Trajectory, name: str, since: float) -> Spikes:
@@ -118,15 +117,12 @@ def find_spikes(
     """`still` is the model without its input, if a push would mean anything in it."""
     model = request.model
     name = request.variable or spiking_variable(model) or next(iter(model.fast or time_scales(run, since)))
-    moving = is_moving(run, name, since) and not resting
+    amplitude = 0.0 if resting else swing(run, name, since)
+    moving = amplitude > 1e-4 * np.ptp(run[name]) + 1e-7 * abs(run.end[name]) + 1e-12
     spikes = _level(run, name, since) if moving else None
-    if (
-        still
-        and name in still.variables
-        and not is_diverging(run)
-        and not (spikes and spikes.source == "reset")
-    ):
-        pushed = _kick(still, run, name, float(np.ptp(run[name][run.t >= since])) * (not resting))
+    has_reset = spikes is not None and spikes.source == "reset"
+    if still and name in still.variables and not (has_reset or is_diverging(run)):
+        pushed = _kick(still, run, name, amplitude)
         spikes = pushed if pushed.kicked or not spikes else spikes
     if spikes is None:
         margin = np.ptp(run[name]) or abs(run.end[name]) or 1.0

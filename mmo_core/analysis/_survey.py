@@ -6,7 +6,7 @@ import numpy as np
 
 from mmo_core.analysis._inputs import Input, held, may_recur, read_input
 from mmo_core.analysis._request import Request
-from mmo_core.analysis._spikes import Spikes, find_spikes, is_diverging
+from mmo_core.analysis._spikes import Spikes, find_spikes, is_diverging, swing
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
 from mmo_core.simulation._integration import Integration
@@ -43,6 +43,20 @@ class Survey:
     @property
     def discard(self) -> float:
         return _discard(self.run, self.drive)
+
+    @property
+    def moving_since(self) -> float:
+        """A run that comes to rest moves only in its transient."""
+        return 0.0 if self.pattern.kind == "rest" else self.since
+
+    @property
+    def late(self) -> dict[str, np.ndarray]:
+        """States at even times after the transient."""
+        return self.run.at(np.linspace(self.since, self.run.t[-1], 2000))
+
+    @property
+    def settled_spikes(self) -> np.ndarray:
+        return self.spike_times[self.spike_times >= self.discard]
 
     @property
     def has_small(self) -> bool:
@@ -95,7 +109,7 @@ def read(run: Trajectory, drive: Input, spikes: Spikes) -> Survey:
     if len(settled) > 1 and pattern.kind in ("periodic", "irregular"):
         judged = settled[-1 - pattern.spikes_per_period :] if pattern.period else settled
         inside = kept & (times > judged[0]) & (times < judged[-1])
-        share = sizes[inside].max(initial=0) / np.ptp(run[name][run.t >= discard])
+        share = sizes[inside].max(initial=0) / swing(run, name, discard)
         if np.diff(np.searchsorted(times[kept], judged)).max() == 1 and share < LEAST_HUMP:
             kept &= (times < discard) | (sizes > 2 * sizes[inside].max())
             kept &= ~inside
@@ -143,7 +157,7 @@ def _run(model: Model, start: dict[str, float], t_end: float, most_values: float
 def _is_settled(survey: Survey) -> bool:
     if survey.pattern.kind != "irregular":
         return survey.pattern.kind != "too short"
-    waits = np.diff(survey.spike_times[survey.spike_times >= survey.discard])
+    waits = np.diff(survey.settled_spikes)
     pauses = np.sum(waits > waits.max() / 3)  # a few long bursts have many spikes, and look irregular
     return len(waits) >= _SPIKES_TO_ACCEPT_IRREGULAR and pauses >= 12
 
@@ -169,19 +183,13 @@ def settle(
         if survey and reached <= survey.run._span[1]:
             break
         if reached < total * (1 - 1e-12):
+            hint = " Giving total raises the limit tenfold." * (not request.total)
             notes.append(
                 f"The run stops at t = {reached:.6g}, short of the total of {total:.6g}, at our limit on its "
-                "steps. Nothing later was seen."
-                + " Giving total raises the limit tenfold."
-                * (not request.total)
+                f"steps. Nothing later was seen.{hint}"
             )
         drive = read_input(model, run)
-        if (
-            survey
-            and _is_settled(survey)
-            and drive.last_change
-            and not drive.last_change > survey.run._span[1]
-        ):
+        if survey and _is_settled(survey) and 0 < drive.last_change <= survey.run._span[1]:
             break  # The input did not start again, and the shorter run shows the response better.
         still = None if spikes or drive.kind == "forced" else held(model, drive, run.end)
         survey = read(run, drive, spikes or find_spikes(request, run, _since(run, drive), still, False))

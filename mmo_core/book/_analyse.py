@@ -76,7 +76,7 @@ def _check(file: Path, out: Path, json: Path | None, choices: dict[str, Any]) ->
             raise BuildError("--json and --out name the same file")
     try:
         model, doubts = read_ode(file)
-        checked_request(model, **choices)
+        checked_request(model, choices)
     except ModelError as error:
         raise BuildError(_one_line(str(error))) from None
     for doubt in doubts:

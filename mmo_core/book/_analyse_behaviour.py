@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmo_core.analysis._analysis import Analysis
-from mmo_core.analysis._spikes import Spikes
+from mmo_core.analysis._spikes import Spikes, swing
 from mmo_core.book._analyse_phrases import counted, names, sentences, spread, values
 from mmo_core.simulation._signature import Signature
 
@@ -92,9 +92,8 @@ def _push(result: Analysis) -> str:
         back = abs(path[-1] - result.run.end[name]) < 0.5 * abs(peak - result.run.end[name])
         lead = "It is excitable: pushed" if back else "Pushed"
         return f"{lead} to {path[0]:.3g}, `{name}` goes on by itself to {peak:.3g}."
-    return f"None of our pushes of `{name}`, of up to {spikes.reach:.2g} either way, evoked a spike." * bool(
-        spikes.reach
-    )
+    failed = f"None of our pushes of `{name}`, of up to {spikes.reach:.2g} either way, evoked a spike."
+    return failed if spikes.reach else ""
 
 
 def _repeat(result: Analysis) -> str:
@@ -139,7 +138,7 @@ def _oscillations(result: Analysis) -> str:
     title = (
         "plateau oscillations" if result.behaviour == "plateau oscillations" else "mixed-mode oscillations"
     )
-    size = np.ptp(result.run[name][result.run.t >= result.window[0]])
+    size = swing(result.run, name, result.window[0])
     where = "on a plateau" if bursts else "between spikes"
     text = (
         f"**The model has {title}**: {spread(counts, 6)} small "

@@ -43,12 +43,11 @@ class Findings:
         """The findings in a few sentences, then the notes, and any warnings `caught` on the way."""
         result = self.result
         say(phrases.sentences(does.behaviour(result), does.drive(result)))
-        if parts := phrases.sentences(
-            words.split(result), words.other_splits(result), words.left_out(result)
+        split = phrases.sentences(words.split(result), words.other_splits(result), words.left_out(result))
+        for text in filter(
+            None, [split, phrases.sentences(words.geometry(result), words.dissection(result))]
         ):
-            say(parts)
-        if parts := phrases.sentences(words.geometry(result), words.dissection(result)):
-            say(parts)
+            say(text)
         told = [str(w.message) for w in caught if w.category in (UserWarning, RuntimeWarning)]
         self._notes([*(text for text in told if "encountered in" not in text), *result.notes])
 
@@ -155,16 +154,11 @@ class Findings:
             )
         first = "one response, then " * (bool(result.beats) and orbit.kind == "rest")
         rows = [("behaviour", first + _PREDICTIONS.get(orbit.kind, orbit.kind) + through, result.behaviour)]
-        counts = [small for _, small in found.blocks] or list(found.counts)
+        counts = words.small_counts(result)
         if counts and found.kind in ("periodic", "irregular") and result.behaviour != "oscillations":
             bound = node.max_small_oscillations if node else None
-            rows.append(
-                (
-                    "small oscillations in a row",
-                    "–" if bound is None else f"at most {bound}",
-                    phrases.spread(counts, 6),
-                )
-            )
+            most = "–" if bound is None else f"at most {bound}"
+            rows.append(("small oscillations in a row", most, phrases.spread(counts, 6)))
         if orbit.period or found.period:
             several = f" (for {found.spikes_per_period} spikes)" * (found.spikes_per_period > 1)
             periods = [f"{period:.5g}" if period else "–" for period in (orbit.period, found.period)]
@@ -199,21 +193,11 @@ class Findings:
         )
         table([f"`{scan.parameter}`", "signature", *["singular prediction"] * predicted], rows)
         folded = [*(b for branch in scan.folded for b in branch.bifurcations), *scan.canard_points]
-        if (
-            not _bifurcations(scan.parameter, scan.span, scan.equilibria, scan.cycles, folded)
-            and scan.equilibria
-        ):
+        any_found = _bifurcations(scan.parameter, scan.span, scan.equilibria, scan.cycles, folded)
+        if scan.equilibria and not any_found:
             say("No bifurcation was found on the branches that were followed.")
-        self._notes(
-            [
-                *(
-                    f"A branch of cycles runs f{branch.reason[1:]}"
-                    for branch in scan.cycles
-                    if "max_" not in branch.reason
-                ),
-                *scan.notes,
-            ]
-        )
+        reasons = [branch.reason for branch in scan.cycles if "max_" not in branch.reason]
+        self._notes([*(f"A branch of cycles runs f{reason[1:]}" for reason in reasons), *scan.notes])
 
     @staticmethod
     @contextlib.contextmanager

@@ -97,11 +97,14 @@ def dissection(result: Analysis) -> str:
     return text + f" The period of its cycles grows without bound at `{cut.variable}` = {at}." * bool(ends)
 
 
+def small_counts(result: Analysis) -> list[int]:
+    return [small for _, small in result.signature.blocks] or list(result.signature.counts)
+
+
 def verdict(result: Analysis) -> str:
     """The singular orbit against the run."""
-    orbit, node, found = result.prediction, result.node, result.signature
+    orbit, node, counts = result.prediction, result.node, small_counts(result)
     assert orbit is not None
-    counts = [small for _, small in found.blocks] or list(found.counts)
     observed = {"spiking": "relaxation", "plateau oscillations": "mixed-mode"}.get(
         result.behaviour, result.behaviour
     )

@@ -188,10 +188,11 @@ def analyse(
         split = split_of(scales, model.fast or oscillator)
     else:
         split = propose(splits, small_oscillations=behaviour == "mixed-mode")
-    model = model.with_fast([x for x in model.variables if x in split.fast])
+    is_proposed = not (model.fast or oscillator)
+    model = _with_split(model, split)
 
     notes, room = list(survey.notes), Room(model, survey, request.box)
-    limit, dissection = Limit({}), None
+    limit, dissection, foldless = Limit({}), None, False
     if is_diverging(survey.run):
         behaviour = "unbounded"
         notes.append("The run grows without bound, so it marks out no box for the geometry.")
@@ -200,14 +201,23 @@ def analyse(
     else:
         fast_cycle = cycle if split.fast == oscillator else None
         obstacle = _no_prediction(survey, bool(fast_cycle))
-        limit = singular_limit(model, survey, room, list(split.slow[::-1]), notes, predict=not obstacle)
+        limit = singular_limit(model, survey, room, split, predict=not obstacle)
+        foldless = limit.is_foldless
+        for other in alternatives(splits, split) if foldless and is_proposed else ():
+            other_model = _with_split(model, other)
+            other_room = Room(other_model, survey, request.box)
+            other_limit = singular_limit(other_model, survey, other_room, other, predict=not obstacle)
+            if other_limit.manifold and not other_limit.is_foldless:
+                notes.append(f"With {', '.join(model.fast)} fast we found no fold, so we took another split.")
+                model, room, split, limit = other_model, other_room, other, other_limit
+                break
+        notes += limit.notes
         notes += [obstacle] * bool(obstacle and limit.manifold)
         if behaviour == "bursting" or len(split.slow) == 1 or limit.manifold is None:
             with noted(notes, "The dissection"):
                 dissection = dissect(model, survey, room, fast_cycle, notes)
         else:
             notes.append("There is no dissection: it is made for bursters, and for one slow variable.")
-    foldless = limit.is_foldless
     if not (limit.node or cycle) and is_overstated(behaviour, survey, scales, splits, foldless=foldless):
         behaviour, bursts = "oscillations", None
     if behaviour == "mixed-mode" and bursts and is_voltage(name) and not limit.node:
@@ -247,6 +257,10 @@ def analyse(
         given=(*given, *(f"box {x}" for x in request.box)),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _with_split(model: Model, split: Split) -> Model:
+    return model.with_fast([x for x in model.variables if x in split.fast])
 
 
 def _scales(survey: Survey) -> dict[str, TimeScale]:

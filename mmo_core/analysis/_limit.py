@@ -3,11 +3,12 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mmo_core.analysis._box import Box, Room, touched
+from mmo_core.analysis._scales import Split
 from mmo_core.analysis._survey import Survey
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
@@ -44,6 +45,7 @@ class Limit:
     equilibria: tuple[OrdinarySingularity, ...] | None = None
     orbit: SingularOrbit | None = None
     node: FoldedSingularity | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def is_foldless(self) -> bool:
@@ -72,12 +74,11 @@ def return_point(survey: Survey, model: Model) -> dict[str, float]:
     return {x: float(value) for x, value in run.at(time).items() if x in model.variables}
 
 
-def singular_limit(
-    model: Model, survey: Survey, room: Room, slowest: list[str], notes: list[str], *, predict: bool
-) -> Limit:
-    """Widen the room to hold a fold, if possible, and the singular orbit. `slowest` is in rising pace."""
+def singular_limit(model: Model, survey: Survey, room: Room, split: Split, *, predict: bool) -> Limit:
+    """Widen the room to hold a fold, if possible, and the singular orbit."""
     late = survey.late
-    limit = Limit({x: float(np.median(late[x])) for x in slowest[: max(len(model.slow) - 2, 0)]})
+    limit = Limit({x: float(np.median(late[x])) for x in reversed(split.slow[2:])})
+    notes = limit.notes
     if not _is_derivable(model):
         notes.append(
             f"The critical manifold is left out: with these {len(model.fast)} fast variables its formulas "
@@ -93,9 +94,9 @@ def singular_limit(
         with noted(notes, "The singular orbit"):
             limit.orbit = _orbit(model, return_point(survey, model), room)
             limit.node = _node_on(limit.orbit, is_stimulated(survey))
-    if moved := bool(limit.node and limit.at):
-        limit.at = {x: limit.node.point[x] for x in limit.at}  # type: ignore[union-attr]
-    if moved or room.box != limit.manifold.box:
+    if limit.node:
+        limit.at = {x: limit.node.point[x] for x in limit.at}
+    if (limit.node and limit.at) or room.box != limit.manifold.box:
         with noted(notes, "The critical manifold in the wider box"):
             wider = critical_manifold(model, box=room.box, at=limit.at)
             _, limit.manifold = wider.folds, wider
@@ -105,7 +106,7 @@ def singular_limit(
         limit.equilibria = ordinary_singularities(model, box=room.box)
     if limit.at and limit.folded is not None:
         with noted(notes, "The curve of folded singularities"):
-            limit.curves = _curves(model, room, limit, notes)
+            limit.curves = _curves(model, room, limit)
     return limit
 
 
@@ -152,7 +153,7 @@ def _node_on(orbit: SingularOrbit, stimulated: bool) -> FoldedSingularity | None
     return next((s.singularity for s in segments if s.ending == "folded node"), None)
 
 
-def _curves(model: Model, room: Room, limit: Limit, notes: list[str]) -> tuple[FoldedBranch, ...]:
+def _curves(model: Model, room: Room, limit: Limit) -> tuple[FoldedBranch, ...]:
     """Along the slowest variable, from the singularities in the slice and at three more of its values."""
     name, *others = limit.at
     span, curves = room.box[name], list[FoldedBranch]()
@@ -164,11 +165,11 @@ def _curves(model: Model, room: Room, limit: Limit, notes: list[str]) -> tuple[F
             if not any(same(found.point, s.point, room.box) for old in curves for s in old.at(value)):
                 curves.append(continue_folded_singularities(found, name, span, max_steps=300))
     held = f", with {describe({x: limit.at[x] for x in others})}" * bool(others)
-    notes.append(
+    limit.notes.append(
         f"Folded singularities were sought at four values of {name}{held}, and followed within the box."
     )
     if any(end in ("max_steps", "stalled") for curve in curves for end in curve.ends):
-        notes.append(
+        limit.notes.append(
             "A curve of folded singularities stops inside the box, where we could not follow it further."
         )
     return tuple(curves)

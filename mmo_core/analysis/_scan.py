@@ -13,7 +13,7 @@ from mmo_core.analysis._request import Request
 from mmo_core.analysis._spikes import Spikes
 from mmo_core.analysis._survey import Survey, settle
 from mmo_core.continuation._cycle_branch import CycleBranch
-from mmo_core.continuation._equilibria import EquilibriumBranch
+from mmo_core.continuation._equilibria import Bifurcation, EquilibriumBranch
 from mmo_core.equations._checks import Span
 from mmo_core.equations._model import Model
 from mmo_core.geometry._branches import FoldedBifurcation, FoldedBranch, continue_folded_singularities
@@ -152,7 +152,7 @@ class Scan:
                 s for s in simple if not any(s.signature.counts[-1:]) and self._request.model.autonomous
             ]
             runs = [self.run(s.value)[0] for s in simple[len(simple) // 2 :][:1]]
-            starts = [*hopf_points(self.equilibria), *runs]
+            starts: list[Bifurcation | Trajectory] = [*hopf_points(self.equilibria), *runs]
             self.cycles = cycles(model, name, span, starts, notes, **_CYCLE_SETTINGS)
         if limit.manifold is None:
             return

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mmo_core.analysis._analysis import Analysis
+from mmo_core.analysis._reduction import is_voltage
 from mmo_core.analysis._spikes import Spikes, swing
 from mmo_core.book._analyse_phrases import counted, names, sentences, spread, values
 from mmo_core.simulation._signature import Signature
@@ -138,6 +139,8 @@ def _oscillations(result: Analysis) -> str:
     title = (
         "plateau oscillations" if result.behaviour == "plateau oscillations" else "mixed-mode oscillations"
     )
+    if _is_evoked_plateau(result):
+        title = "early afterdepolarisations" + f", which are {title}" * (result.behaviour == "mixed-mode")
     size = swing(result.run, name, result.window[0])
     where = "on a plateau" if bursts else "between spikes"
     text = (
@@ -150,6 +153,17 @@ def _oscillations(result: Analysis) -> str:
             f"{size:.3g} for the whole orbit."
         )
     return text + (f" The active phase, on the plateau, lasts {spread(bursts.active)}." if bursts else "")
+
+
+def _is_evoked_plateau(result: Analysis) -> bool:
+    """Whether each plateau of a paced cell is the action potential that a pulse sets off."""
+    name, pulses = result.spikes.variable, np.array(result.input.pulses)
+    if not (result.input.kind == "paced" and result.bursts and is_voltage(name)):
+        return False
+    rises = result.run.crossings(name, result.spikes.threshold, direction="up").t
+    rises = rises[rises > max(pulses[0, 0], result.t_end / 4)]
+    ends = pulses[np.searchsorted(pulses[:, 0], rises) - 1, 1]
+    return bool(len(rises) and np.all(rises - ends < 0.1 * min(result.bursts.active)))
 
 
 def _cause(result: Analysis) -> str:

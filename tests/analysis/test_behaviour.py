@@ -95,6 +95,18 @@ def test_a_paced_cell_has_a_count_for_each_beat_and_the_geometry_between_pulses(
     assert result.prediction["v"].max() > 1.5
 
 
+def test_ripples_on_a_plateau_are_afterdepolarisations_only_if_a_pulse_evokes_it():
+    # v follows a rippled plateau, which begins with each pulse or long after it.
+    shape = "heav(s - delay)*heav(delay + 4 - s)*(1 + 0.1*cos(6*(s - delay)))"
+    pulse = "heav(0.05 - mod(t, 20))"
+    equations = {"v": f"200*({shape}*(1 - {pulse}) - v)", "s": f"1 - 400*s*{pulse}"}
+    model = mmo.Model(equations, {"delay": 0.01}, start={"v": 0, "s": 10})
+    evoked, late = (mmo.analyse(model, changes={"delay": delay}, total=200) for delay in (0.01, 8))
+    assert (evoked.input.kind, evoked.behaviour) == (late.input.kind, late.behaviour)
+    assert does.behaviour(evoked).startswith("**The model has early afterdepolarisations**")
+    assert does.behaviour(late).startswith("**The model has plateau oscillations**")
+
+
 def test_the_notch_after_a_pulse_is_no_oscillation():
     equations = {
         "v": "20*heav(0.3 - mod(t, 400)) + v - v^3/3 - w + 0.8*d",

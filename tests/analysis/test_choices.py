@@ -83,6 +83,23 @@ def test_constants_become_parameters_and_passengers_are_set_aside():
     assert mmo.analyse(model, changes={"on": 0.1}).set_aside == ("q",)
 
 
+def test_a_split_without_a_fold_gives_way_to_one_that_has_them_unless_it_was_chosen():
+    equations = {"v": "(m - v - w)/0.001", "m": "(2*tanh(v) - m)/0.01", "w": "v"}
+    model = mmo.Model(equations, start={"v": 1, "m": 1, "w": 0})
+    result = mmo.analyse(model)
+    assert (result.fast, result.other_splits[0].fast) == (("v", "m"), ("v",))
+    knee = np.arccosh(2**0.5)  # of w = 2 tanh(v) - v
+    assert sorted(fold["v"] for fold in result.critical_manifold.folds) == pytest.approx([-knee, knee])
+    assert result.prediction.kind == "relaxation" and "With v fast we found no fold" in result.notes[0]
+    chosen = mmo.analyse(model, fast="v")
+    assert (chosen.fast, chosen.critical_manifold.folds) == (("v",), ())
+
+
+def test_of_two_names_that_differ_in_case_the_one_given_is_varied():
+    model = mmo.Model({"x": "g + G - x"}, {"g": 0, "G": 0}, start={"x": 1})
+    assert mmo.analyse(model, vary=("G", 0, 1), total=30).scan.parameter == "G"
+
+
 def test_a_voltage_is_not_slow_because_a_gate_is_very_quick():
     equations = {"s": "(v - s)/1e-5", "v": "s - v^3/3 - w", "w": "0.05*v"}
     result = mmo.analyse(mmo.Model(equations, start={"s": 1, "v": 1, "w": 0}))

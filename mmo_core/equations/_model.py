@@ -17,7 +17,7 @@ from mmo_core.equations._scope import Scope, checked_name, read_helpers
 from mmo_core.equations._system import reset_rule, shared_system
 from mmo_core.equations._typeset import typeset, typeset_name
 
-MOST_DEFINITIONS = 1000
+MOST_EQUATIONS, MOST_DEFINITIONS = 1000, 10_000
 _PARAMETERS_A_LINE = 5
 
 
@@ -64,6 +64,8 @@ class Model:
         self._written = _by_name(equations, "equations", "variable")
         if not self._written:
             raise ModelError("A model needs at least one equation, such as {'v': '-v'}.")
+        if len(self._written) > MOST_EQUATIONS:
+            raise ModelError(f"equations has {len(self._written)} entries; the limit is {MOST_EQUATIONS}.")
         self._variables = tuple(self._written)
         self._positions = {x: i for i, x in enumerate(self._variables)}
         self._set_parameters(_by_name(parameters, "parameters", "parameter"))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from mmo_core.equations._model import MOST_DEFINITIONS
+from mmo_core.equations._model import MOST_EQUATIONS
 from mmo_core.xppaut._lines import BLOCK_END, LARGEST_FILE, Line
 
 _RANGE = re.compile(r"\[\s*(\d{1,9})\s*\.\.\s*(\d{1,9})\s*\]")
@@ -17,8 +17,8 @@ _LEFT_ALONE = re.compile(r"@|(?:set|only|b|bdry|bndry)\s+[^=\s(']|.*\bint\s*\[",
 
 def _indices(found: re.Match[str], line: Line) -> range:
     first, last = int(found[1]), int(found[2])
-    if abs(last - first) >= MOST_DEFINITIONS:
-        raise line.error(f"the array is too long; the limit is {MOST_DEFINITIONS} declarations.")
+    if abs(last - first) >= MOST_EQUATIONS:
+        raise line.error(f"the array is too long; the limit is {MOST_EQUATIONS} declarations.")
     return range(first, last + 1) if first <= last else range(first, last - 1, -1)
 
 

@@ -9,7 +9,6 @@ from mmo_core.equations._model import MOST_DEFINITIONS
 from mmo_core.equations._syntax import LONGEST_TEXT, NAME
 from mmo_core.xppaut._lines import Line
 
-_MOST_DECLARATIONS = 10 * MOST_DEFINITIONS  # of all kinds; a Model has its own limit for each
 _NAME = f"({NAME.pattern})"
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COMMAND = re.compile(r"([A-Za-z]+)(?:\s+(?![\s=('/])(.*))?", re.DOTALL)
@@ -72,8 +71,8 @@ class Declarations:
             if re.fullmatch(r"d|done\b[^='(]*", line.code, re.IGNORECASE):
                 break
             self._read(line)
-            if len(self.names) + len(self.aux) + len(self.events) > _MOST_DECLARATIONS:
-                raise line.error(f"too many declarations; the limit is {_MOST_DECLARATIONS}.")
+            if len(self.names) + len(self.aux) + len(self.events) > MOST_DEFINITIONS:
+                raise line.error(f"too many declarations; the limit is {MOST_DEFINITIONS}.")
 
     def of_kind(self, *kinds: str) -> list[Definition]:
         return [definition for definition in self.names.values() if definition.kind in kinds]

@@ -13,7 +13,7 @@ import sympy
 
 from mmo_core.equations._builtins import FUNCTIONS
 from mmo_core.equations._errors import ModelError, unknown_name
-from mmo_core.equations._model import MOST_DEFINITIONS, Model
+from mmo_core.equations._model import Model
 from mmo_core.equations._numeric import NumericFunction
 from mmo_core.equations._reset import Reset
 from mmo_core.equations._scope import Scope, read_helpers
@@ -97,9 +97,8 @@ class _Builder(Resolver):
             if divisor <= 0:
                 raise line.error("the second argument of mod must be positive.")
         resets = [self.reset(event) for event in declared.events if event.sign]
-        # An aux quantity with a name of its own can then be asked for by that name, if there is room.
-        named = helpers | {x: text for x, text in aux.items() if self.is_free(x.lower())}
-        helpers = named if len(named) <= MOST_DEFINITIONS else helpers
+        # An aux quantity with a name of its own can then be asked for by that name.
+        helpers |= {x: text for x, text in aux.items() if self.is_free(x.lower())}
         with self.located(file):
             model = Model(
                 equations, self.parameters, helpers=helpers, reset=resets, start=start, name=file.stem

@@ -56,7 +56,7 @@ class _JavaScript(Block):
         return [(power, less_one)]
 
     def rates(self, t: Value, state: list[Value]) -> list[Value]:
-        """Call the right-hand side. Written out at each stage, it could be too long to be optimised."""
+        """Call the right-hand side. Written out at each stage, it would take a browser too long to optimise."""
         for i, value in enumerate(state):
             self.store("stageState", i, value)
         self.lines.append(f"model.rhs({t.name}, stageState, p, stageRates);")
@@ -81,6 +81,6 @@ def step_text(system: System, function: Any) -> str:
     block = _JavaScript()
     return (
         stepper(system)
-        .unroll(function, block, None if stepper(system).code else block.rates)
+        .unroll(function, block, block.rates)
         .function([*NUMBERS, *ARRAYS])
     )

@@ -10,6 +10,7 @@ model = mmo.Model(
     start={"x": -2, "y": 0, "z": -1},
 )
 run = mmo.simulate(model, t_end=100)
+mmo.simulate(model, t_end=100, until="x > 0")
 book.trace(run, "x").canvas.draw()  # Matplotlib lists the fonts
 box = {"x": (-3, 3), "y": (-2, 2), "z": (-2, 0)}
 hopf = mmo.continue_equilibria(model, "b", (-1, 0), {"x": -1.2, "y": -0.6, "z": -1.2}).bifurcations[0]

@@ -32,14 +32,17 @@ assert mmo.folded_singularities(model, box={{"V": (-74, 20), "n": (-0.5, 1), "e"
 def run() -> list[Verdict]:
     with tempfile.TemporaryDirectory() as cache:
 
-        def seconds(script: str) -> tuple[float, float]:
+        def seconds(script: str, folder: str = cache) -> tuple[float, float]:
             """The CPU time until the result, and until Python has shut down."""
             command = [sys.executable, "-c", script + "import time; print(time.process_time())"]
             begin = cpu_clock()
-            until_result = float(execute(command, env=os.environ | {"MMO_CACHE_DIR": cache}))
+            until_result = float(execute(command, env=os.environ | {"MMO_CACHE_DIR": folder}))
             return until_result, cpu_clock() - begin
 
+        # An event needs more of the integrator, so that is timed with a cache of its own.
+        stopping = _BOOK_MODEL.replace("t_end=1000", 't_end=1000, until="V > 100"')
         times = {
+            "a trajectory with an event, empty cache": seconds(stopping, f"{cache}/events"),
             "a book model's trajectory, empty cache": seconds(_BOOK_MODEL),
             "the same, warm cache": min(seconds(_BOOK_MODEL) for _ in range(3)),
             "a new model's trajectory and folded singularities": min(
@@ -48,8 +51,9 @@ def run() -> list[Verdict]:
         }
     rows = [[name, *(f"{time:.2f}" for time in pair)] for name, pair in times.items()]
     print_table("From starting Python", ["to", "CPU s", "with Python's exit"], rows)
-    _, warm, new = (until_result for until_result, _ in times.values())
+    _, cold, warm, new = (until_result for until_result, _ in times.values())
     return [
+        verdict("first trajectory, empty cache", "<= 7 s", f"{cold:.1f} s", cold <= 7),
         verdict("import to first trajectory", "<= 2 s", f"{warm:.2f} s", warm <= 2),
         verdict("a new model, with folded singularities", "<= 5 s", f"{new:.2f} s", new <= 5),
     ]

@@ -16,7 +16,7 @@ _TOLERANCES = [10 ** (-half_decades / 2) for half_decades in range(12, 26)]
 _TARGETS = {
     SciPy: (20, "geometric mean", geometric_mean),
     Xppaut: (2, "least", min),
-    CyRK: (1, "geometric mean", geometric_mean),
+    CyRK: (1, "least", min),
 }
 
 

@@ -14,7 +14,6 @@ import mmo_core as mmo
 EXAMPLES = Path("/usr/share/doc/xppaut/examples/ode")
 LONGEST_RUN = 10
 STEPS, ROWS = 100_000, 100
-MOST_VARIABLES = 100  # larger models take too long to compile
 
 
 def in_xppaut(file: Path, total: float, method: str, steps: int) -> np.ndarray:
@@ -49,7 +48,7 @@ if __name__ == "__main__":
         try:
             model = mmo.load_ode(example)
             noisy = re.search(r"(?im)^\s*w(?:iener)?\s+[a-z]", example.read_text(encoding="latin-1"))
-            if noisy or len(model.variables) > MOST_VARIABLES:
+            if noisy:
                 skipped.append(example.name)
             else:
                 differences[example.name] = difference(example, model)

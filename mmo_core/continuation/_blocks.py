@@ -1,16 +1,19 @@
 """Compiled linear algebra for collocation, at a cost proportional to the number of intervals.
 
 The unknowns of interval j are its interior nodes and x_j = (first node, logarithm of the duration).
-All states are divided by their scales.
+All states are divided by their scales. NumPy allocates and copies, which would take seconds to compile.
+An unsigned index spares the test for a negative one, which costs as much as the arithmetic.
 """
+
+import math
 
 import numpy as np
 
 from mmo_core.continuation._arclength import Array
-from mmo_core.equations._native import call_native, kernel, kernel_part
+from mmo_core.continuation._orbit import DEGREE
+from mmo_core.equations._native import call_native, kernel_part, lean_kernel
 
 
-@kernel
 def assemble(
     addresses: tuple[int, int],
     parameters: Array,
@@ -25,86 +28,52 @@ def assemble(
 
     The columns of ``work[j]`` are: interior nodes, x_j, the last node, the parameter, minus the residual.
     """
-    count, degree, n = pieces.shape[0], pieces.shape[1] - 1, pieces.shape[2]
-    inner = (degree - 1) * n
-    y, by_parameter, jacobian = np.empty(n), np.empty(n), np.empty(n * n + 2 * n)
-    f = jacobian[n * n + n :]
-    for j in range(count):
-        h, block = durations[j], work[j]
-        for point in range(degree):
+    n = len(scale)
+    scratch = np.empty(n), np.empty(n), np.empty(n * n + 2 * n)
+    _assemble(*addresses, parameters, pieces, durations, scale, values, slopes, work, *scratch)
+
+
+@lean_kernel
+def _assemble(
+    jacobian_address: int,
+    parameter_address: int,
+    parameters: Array,
+    pieces: Array,
+    durations: Array,
+    scale: Array,
+    values: Array,
+    slopes: Array,
+    work: Array,
+    y: Array,
+    by_parameter: Array,
+    jacobian: Array,
+) -> None:
+    n = len(scale)
+    inner = (DEGREE - 1) * n
+    for j in range(len(pieces)):
+        for point in range(DEGREE):
             for a in range(n):
                 change = slope = 0.0
-                for k in range(1, degree + 1):
+                for k in range(1, DEGREE + 1):
                     rise = pieces[j, k, a] - pieces[j, 0, a]
                     change += values[point, k] * rise
                     slope += slopes[point, k] * rise
                 y[a] = pieces[j, 0, a] + change
-                block[point * n + a, -1] = -slope / scale[a]
-            call_native(addresses[0], 0.0, y, parameters, jacobian)
-            call_native(addresses[1], 0.0, y, parameters, by_parameter)
+                work[j, point * n + a, -1] = -slope / scale[a]
+            call_native(jacobian_address, 0.0, y, parameters, jacobian)
+            call_native(parameter_address, 0.0, y, parameters, by_parameter)
             for a in range(n):
-                row, factor = block[point * n + a], h / scale[a]
-                row[inner + n] = -factor * f[a]
+                row, factor = work[j, point * n + a], durations[j] / scale[a]
+                row[inner + n] = -factor * jacobian[n * n + n + a]  # the field comes last
                 row[-2] = -factor * by_parameter[a]
-                row[-1] += factor * f[a]
-                for k in range(degree + 1):
-                    first = inner if k == 0 else inner + n + 1 if k == degree else (k - 1) * n
-                    for b in range(n):
-                        row[first + b] = -factor * values[point, k] * jacobian[a * n + b] * scale[b]
-                    row[first + a] += slopes[point, k]
+                row[-1] -= row[inner + n]
+                for b in range(n):
+                    entry = -factor * jacobian[a * n + b] * scale[b]
+                    for k in range(DEGREE + 1):
+                        first = inner if k == 0 else inner + n + 1 if k == DEGREE else (k - 1) * n
+                        row[np.uint64(first + b)] = entry * values[point, k] + (a == b) * slopes[point, k]
 
 
-@kernel_part(forceinline=True)
-def _subtract(target: Array, factor: float, source: Array, first: int) -> None:
-    # An unsigned index spares the test for a negative one, which costs as much as the arithmetic.
-    for column in range(np.uint64(first), np.uint64(len(target))):
-        target[column] -= factor * source[column]
-
-
-@kernel_part
-def _eliminate(block: Array, columns: int) -> None:
-    """Make the first columns upper triangular, by Gaussian elimination with row pivoting."""
-    rows, width = block.shape
-    for c in range(columns):
-        pivot, largest = c, abs(block[c, c])
-        for r in range(c + 1, rows):
-            if abs(block[r, c]) > largest:
-                pivot, largest = r, abs(block[r, c])
-        if pivot != c:
-            for k in range(np.uint64(c), np.uint64(width)):
-                block[c, k], block[pivot, k] = block[pivot, k], block[c, k]
-        reciprocal = 1.0 / block[c, c]
-        for r in range(c + 1, rows):
-            _subtract(block[r], block[r, c] * reciprocal, block[c], c + 1)
-
-
-@kernel_part
-def rotate(block: Array, columns: int) -> None:
-    """Make the first columns upper triangular by Givens rotations, which no growth of modes can spoil."""
-    rows, width = block.shape
-    for c in range(columns):
-        for r in range(c + 1, rows):
-            if block[r, c] != 0.0:
-                length = np.sqrt(block[c, c] ** 2 + block[r, c] ** 2)
-                if not 1e-150 < length < 1e150:  # the squares are out of range
-                    length = np.hypot(block[c, c], block[r, c])
-                cosine, sine = block[c, c] / length, block[r, c] / length
-                for k in range(np.uint64(c), np.uint64(width)):
-                    upper, lower = block[c, k], block[r, k]
-                    block[c, k], block[r, k] = cosine * upper + sine * lower, cosine * lower - sine * upper
-
-
-@kernel_part
-def _substitute(block: Array, columns: int, x: Array) -> None:
-    """Fill in the first entries of x so that the triangular rows of `block` annihilate it."""
-    for r in range(columns - 1, -1, -1):
-        total = 0.0
-        for k in range(np.uint64(r + 1), np.uint64(len(x))):
-            total -= block[r, k] * x[k]
-        x[r] = total / block[r, r]
-
-
-@kernel
 def solve(
     work: Array, phase: Array, border: Array, last: float, nodes: Array, ends: Array, free: Array
 ) -> None:
@@ -116,60 +85,100 @@ def solve(
     count, d = border.shape
     n = d - 1
     inner = work.shape[1] - n
-    # Each stage has the columns x_j, x_{j+1}, x_0, parameter, right-hand side.
-    stages = np.zeros((count + 1, 2 * d, 3 * d + 2))
-    row = np.zeros(3 * d + 2)
-    for j in range(count):
-        _eliminate(work[j], inner)
-        stage = stages[j]
-        here = 0 if j else 2 * d
-        for a in range(n):
-            for b in range(d):
-                stage[d + a, here + b] = work[j, inner + a, inner + b]
-            for b in range(n):
-                stage[d + a, d + b] = work[j, inner + a, inner + d + b]
-            stage[d + a, -2], stage[d + a, -1] = work[j, inner + a, -2], work[j, inner + a, -1]
-        stage[-1, here + n] = phase[j, 0]
-        for b in range(d):
-            stage[-1, d + b] = phase[j, 1 + b]
-            row[b], row[d + b] = row[d + b], 0.0
-            row[here + b] += border[j, b]
-        if j:
-            rotate(stage, d)
-            for c in range(d):
-                _subtract(row, row[c] / stage[c, c], stage[c], c)
-        for a in range(d):
-            for b in range(d):
-                stages[j + 1, a, b] = stage[d + a, d + b]
-            for b in range(2 * d, 3 * d + 2):
-                stages[j + 1, a, b] = stage[d + a, b]
+    _eliminate(work, inner)
 
-    closing = np.zeros((d + 1, d + 3))  # x_count is x_0
-    for b in range(d):
-        closing[d, b] = row[d + b] + row[2 * d + b]
-        for a in range(d):
-            closing[a, b] = stages[count, a, b] + stages[count, a, 2 * d + b]
-        closing[b, d], closing[b, d + 1] = stages[count, b, -2], stages[count, b, -1]
-    closing[d, d], closing[d, d + 1], closing[d, d + 2] = last + row[-2], row[-1], 1.0
+    # Each stage has the columns x_j, x_{j+1}, x_0, parameter, right-hand side. Its lower half is interval j.
+    stages, arclength = np.zeros((count, 2 * d, 3 * d + 2)), np.zeros(3 * d + 2)
+    stages[:, d:-1, : d + n], stages[:, d:-1, -2:] = work[:, inner:, inner:-2], work[:, inner:, -2:]
+    stages[:, -1, n : 2 * d] = phase
+    stages[0, :, 2 * d : -2], arclength[2 * d : -2], arclength[-2] = stages[0, :, :d], border[0], last
+    _chain(stages, border, arclength)
+
+    closing = np.zeros((1, d + 1, 3 * d + 3))
+    closing[0, :d, :-1], closing[0, d, :-1], closing[0, d, -1] = stages[-1, d:], arclength, 1.0
+    closing[:, :, 2 * d : 3 * d] += closing[:, :, d : 2 * d]  # x_count is x_0
+    closing, first = closing[:, :, 2 * d :].copy(), np.zeros((2, 1, d + 3))
+    first[0, 0, -2] = first[1, 0, -1] = -1.0
     _eliminate(closing, d + 1)
+    _substitute(closing, d + 1, first, 0)
 
-    first, x, local = np.zeros(d + 3), np.zeros(3 * d + 2), np.zeros(work.shape[2])
-    for side in range(2):
-        first[d + 1], first[d + 2] = side - 1.0, -side
-        _substitute(closing, d + 1, first)
-        free[side] = x[-2] = local[-2] = first[d]
-        x[-1] = local[-1] = side - 1.0
-        for b in range(d):
-            x[b] = x[2 * d + b] = first[b]
-        for j in range(count - 1, -1, -1):
-            for b in range(d):
-                x[d + b], x[b] = x[b], first[b]
-            if j:
-                _substitute(stages[j], d, x)
-            for b in range(d):
-                ends[side, j, b] = local[inner + b] = x[b]
-            for b in range(n):
-                local[inner + d + b] = x[d + b]
-            _substitute(work[j], inner, local)
-            for b in range(inner):
-                nodes[side, j, b] = local[b]
+    x, local = np.empty((2, count, 3 * d + 2)), np.empty((2, count, work.shape[2]))
+    x[:, :, 2 * d :], x[:, -1:, d : 2 * d] = first[:, :, :-1], first[:, :, :d]
+    _substitute(stages, d, x, d)
+    x[:, :1, :d] = first[:, :, :d]  # the first stage has no upper half
+    local[:, :, inner:-2], local[:, :, -2:] = x[:, :, : d + n], x[:, :, -2:]
+    _substitute(work, inner, local, 0)
+    nodes[:], ends[:], free[:] = local[:, :, :inner], x[:, :, :d], first[:, 0, d]
+
+
+@lean_kernel
+def _eliminate(blocks: Array, columns: int) -> None:
+    """Make the first columns of each block upper triangular, by Gaussian elimination with row pivoting."""
+    count, rows, width = blocks.shape
+    for j in range(count):
+        for c in range(columns):
+            pivot, largest = c, 0.0
+            for r in range(c, rows):
+                if abs(blocks[j, r, c]) > largest:
+                    pivot, largest = r, abs(blocks[j, r, c])
+            top, other = blocks[j, c], blocks[j, pivot]
+            if pivot != c:
+                for k in range(np.uint64(c), np.uint64(width)):
+                    top[k], other[k] = other[k], top[k]
+            reciprocal = 1.0 / top[c]
+            for r in range(c + 1, rows):
+                row = blocks[j, r]
+                factor = row[c] * reciprocal
+                for k in range(np.uint64(c + 1), np.uint64(width)):
+                    row[k] -= factor * top[k]
+
+
+@lean_kernel
+def _chain(stages: Array, border: Array, arclength: Array) -> None:
+    """Eliminate each x_j in turn, from its stage and the arclength row, and hand on the rows that remain."""
+    count, d = border.shape
+    for j in range(1, count):
+        stage = stages[j]
+        for a in range(d):
+            arclength[a], arclength[d + a] = arclength[d + a] + border[j, a], 0.0
+            for b in range(np.uint64(d), np.uint64(3 * d + 2)):
+                stage[a, b - np.uint64(d * (b < 2 * d))] = stages[j - 1, d + a, b]
+        rotate(stage, d)
+        for c in range(d):
+            factor = arclength[c] / stage[c, c]
+            for k in range(np.uint64(c), np.uint64(3 * d + 2)):
+                arclength[k] -= factor * stage[c, k]
+
+
+@kernel_part
+def rotate(block: Array, columns: int) -> None:
+    """Make the first columns upper triangular by Givens rotations, which no growth of modes can spoil."""
+    rows, width = block.shape
+    for c in range(columns):
+        for r in range(c + 1, rows):
+            top, row = block[c], block[r]
+            if row[c] != 0.0:
+                length = math.sqrt(top[c] * top[c] + row[c] * row[c])
+                if not 1e-150 < length < 1e150:  # the squares are out of range
+                    length = math.hypot(top[c], row[c])
+                cosine, sine = top[c] / length, row[c] / length
+                for k in range(np.uint64(c), np.uint64(width)):
+                    top[k], row[k] = cosine * top[k] + sine * row[k], cosine * row[k] - sine * top[k]
+
+
+@lean_kernel
+def _substitute(blocks: Array, columns: int, x: Array, shared: int) -> None:
+    """Fill in the first entries of both ``x[:, j]``, so that the triangular rows of block j annihilate them.
+
+    The first `shared` entries for a block are also the next `shared` for the one before it.
+    """
+    for j in range(len(blocks) - 1, -1, -1):
+        one, other = x[0, j], x[1, j]
+        for r in range(columns - 1, -1, -1):
+            row, first, second = blocks[j, r], 0.0, 0.0
+            for k in range(np.uint64(r + 1), np.uint64(len(row))):
+                first -= row[k] * one[k]
+                second -= row[k] * other[k]
+            one[r], other[r] = first / row[r], second / row[r]
+            if j and r < shared:
+                x[0, j - 1, shared + r], x[1, j - 1, shared + r] = one[r], other[r]

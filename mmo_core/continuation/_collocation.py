@@ -12,7 +12,7 @@ import numpy as np
 from mmo_core.continuation._arclength import Array, Curve, Point, Step, correct, parameter_scale, unit_point
 from mmo_core.continuation._blocks import assemble, solve
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._orbit import DEGREE, FEWEST_INTERVALS, GAUSS, GAUSS_WEIGHTS, Orbit, basis
+from mmo_core.continuation._orbit import DEGREE, FEWEST_INTERVALS, GAUSS, GAUSS_WEIGHTS, Orbit, basis, rolled
 
 _VALUES, _SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
 _AVERAGE = GAUSS_WEIGHTS @ _VALUES
@@ -82,15 +82,16 @@ class CycleCurve(Curve):
         """Return each variable's amplitude, or more if its range drifts faster than the orbit changes."""
         orbit, n = self.orbit(point.u), self.field.size
         values, motion = orbit.values.reshape(-1, n), point.tangent[: orbit.values.size].reshape(-1, n)
-        top, bottom = (motion[rows, np.arange(n)] for rows in (values.argmax(axis=0), values.argmin(axis=0)))
+        extremes = [(rows, np.arange(n)) for rows in (values.argmax(axis=0), values.argmin(axis=0))]
+        (high, top), (low, bottom) = ((values[at], motion[at]) for at in extremes)
         swelling = np.linalg.norm((top - bottom) / orbit.scale) / np.sqrt(8 * n)
         change = np.linalg.norm([swelling, self.period_slope(point), point.tangent[-1] * point.weights[-1]])
         drift = np.minimum(np.abs(top), np.abs(bottom)) * (top * bottom > 0) / (change + 1e-300)
         # A variable that stops oscillating while the others go on must be able to reach zero.
-        self._widest = np.maximum(self._widest, np.ptp(values, axis=0))
-        floor = 0.01 * self._widest * np.max(np.ptp(values, axis=0) / (self._widest + 1e-300))
+        self._widest = np.maximum(self._widest, high - low)
+        floor = 0.01 * self._widest * np.max((high - low) / (self._widest + 1e-300))
         # So must one that only drifts.
-        size = np.abs(values).max(axis=0)
+        size = np.maximum(high, -low)
         self._largest = np.maximum(self._largest, size)
         return np.maximum.reduce(
             [orbit.scale, floor, np.minimum(drift, np.maximum(size, 0.1 * self._largest))]
@@ -199,11 +200,11 @@ class CycleCurve(Curve):
         """
         h, jacobians = orbit.durations, self.field.jacobians(orbit.values[:, 0], value)
         growth = np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=1).clip(0)
-        following = np.roll(growth, -1)
+        following = rolled(growth, -1)
         with np.errstate(divide="ignore"):
             longest = np.sqrt(_ONSET * h / np.abs(following - growth))
         longest[h * np.minimum(growth, following) > 4 * _ONSET] = np.inf
-        return np.minimum(longest, np.roll(longest, 1))
+        return np.minimum(longest, rolled(longest, 1))
 
     def _remeshed(self, point: Point) -> Point | None:
         orbit = self.orbit(point.u)

@@ -10,7 +10,7 @@ from mmo_core.continuation._condensed import Condensed
 from mmo_core.continuation._critical_cycles import MARK, CriticalCycles
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._floquet import _halved, _logarithms, _straight_pieces
+from mmo_core.continuation._floquet import estimate, straight_pieces
 from mmo_core.continuation._orbit import DEGREE, GAUSS_WEIGHTS
 
 _SHIFT = -1.7  # any number that is seldom a multiplier
@@ -50,13 +50,12 @@ class Folds(CriticalCycles):
         if not u[MARK]:
             return super().newton(u, normal, weights)
         orbit = self.orbit(u)
-        if not np.isfinite(u).all() or (pieces := _straight_pieces(orbit)) is None:
+        if not np.isfinite(u).all() or (pieces := straight_pieces(orbit)) is None:
             raise np.linalg.LinAlgError("the multipliers are unknown")
-        for _ in range(2):
-            pieces = _halved(*pieces, np.ones(len(pieces[0]), dtype=bool))
+        finer = pieces.halved().halved()
 
         def growth(u: Array) -> float:
-            logarithms = _logarithms(self.slice(u[-1]), self.orbit(u), u[-2], *pieces)[0]
+            logarithms = estimate(self.slice(u[-1]), self.orbit(u), u[-2], finer).logarithms
             misses = np.abs(logarithms.real) + 100 * np.abs(np.cos(logarithms.imag) - self.multiplier)
             return float(logarithms[np.argmin(misses)].real)
 

@@ -6,6 +6,8 @@ rest by an L-stable method. The resulting matrices are never multiplied out, but
 """
 
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +15,8 @@ from numpy.typing import NDArray
 from mmo_core.continuation._arclength import Array
 from mmo_core.continuation._blocks import rotate
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._orbit import Orbit
-from mmo_core.equations._native import kernel
+from mmo_core.continuation._orbit import Orbit, rolled
+from mmo_core.equations._native import lean_kernel
 
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
@@ -27,6 +29,7 @@ _STRAIGHT = 0.98  # the least cosine between the flow anywhere on a piece and in
 _AGREEMENT = 0.02  # between two step sizes, as a share of a multiplier's distance from the unit circle
 _REMOTE = 30.0  # a multiplier with a larger logarithm, of either sign, needs only a rough value
 _SPIN = 1.5  # the angle by which a lightly damped mode may rotate on one piece
+_DOUBT = 0.5  # how far the correction of a logarithm for one stiff piece may be wrong
 _MOST_PIECES = 20000
 
 
@@ -67,25 +70,56 @@ class Spectrum:
         return float(np.prod((multipliers - target) / (np.abs(multipliers) + 1)).real)
 
 
+class Pieces(NamedTuple):
+    """The steps of the variational equation, as fractions of the intervals of a mesh."""
+
+    intervals: Indices
+    starts: Array
+    widths: Array
+
+    def halved(self, split: NDArray[np.bool_] | None = None) -> "Pieces":
+        """Cut some pieces in two, or all."""
+        split = np.ones(len(self.widths), dtype=bool) if split is None else split
+        copies = 1 + split
+        second = np.cumsum(copies)[split] - 1
+        intervals, starts, widths = (x.repeat(copies) for x in (*self[:2], self.widths / copies))
+        starts[second] += widths[second]
+        return Pieces(intervals, starts, widths)
+
+
+class Estimate(NamedTuple):
+    """The multipliers on one set of pieces, and what is known against them."""
+
+    logarithms: Complex
+    doubts: Array  # errors that a second step size need not show
+    kink: float  # the largest jump in the direction of the flow
+    spin: Array  # the fastest lightly damped rotation on each piece
+    hidden: float  # the most that a mode which rotates too fast for its pieces could grow, as a logarithm
+
+
 def spectrum(field: FreeField, orbit: Orbit, value: float) -> Spectrum:
     """Compute the multipliers twice, halving the step until those that decide stability agree."""
     with np.errstate(all="ignore"):
         # So close to an equilibrium, errors decide on which side the orbit passes it.
         lost = orbit.speeds.min() * orbit.period < 1e3 * max(orbit.error, 1e-10)
-        if lost or (pieces := _straight_pieces(orbit)) is None:
+        if lost or (pieces := straight_pieces(orbit)) is None:
             return Spectrum.unknown(field.size)
         try:
-            coarse, _, spin = _logarithms(field, orbit, value, *pieces)
-            if spin.max() > _SPIN:
-                # L-stable steps would damp a mode that rotates quickly, and so hide an instability.
+            coarse, _, _, spin, hidden = estimate(field, orbit, value, pieces)
+            # L-stable steps would damp a mode that rotates quickly, and so hide an instability. But to follow
+            # one that dies out anyway, on a long passage by an equilibrium, would cost as much as the period.
+            ignored = spin.mean() > _SPIN and hidden < -_REMOTE - 5 * _DOUBT * (spin > _SPIN).sum()
+            if spin.max() > _SPIN and not ignored:
                 while (split := spin > _SPIN).any() and len(spin) < _MOST_PIECES:
-                    pieces, spin = _halved(*pieces, split), np.repeat(spin / (1 + split), 1 + split)
-                coarse, _, spin = _logarithms(field, orbit, value, *pieces)
+                    pieces, spin = pieces.halved(split), np.repeat(spin / (1 + split), 1 + split)
+                coarse = estimate(field, orbit, value, pieces).logarithms
             for level in range(4):
-                pieces = _halved(*pieces, np.ones(len(pieces[0]), dtype=bool))
-                fine, kink, spin = _logarithms(field, orbit, value, *pieces)
-                errors = np.abs(fine.real - coarse.real) + kink + spin[spin > 2 * _SPIN].sum() + 1e-10
-                if _settled(coarse, fine, errors - kink, level) or len(pieces[0]) > _MOST_PIECES:
+                pieces = pieces.halved()
+                fine, doubts, kink, spin, _ = estimate(field, orbit, value, pieces)
+                change = np.abs(fine.real - coarse.real) + 1e-10
+                curable = change if ignored else change + doubts + spin[spin > 2 * _SPIN].sum()
+                errors = curable + kink + (doubts if ignored else 0.0)
+                if _settled(coarse, fine, curable, level) or len(spin) > _MOST_PIECES:
                     break
                 coarse = fine
         except np.linalg.LinAlgError:
@@ -113,35 +147,25 @@ def _directions(orbit: Orbit, intervals: Indices, s: Array) -> Array:
     return slopes / np.sqrt(np.einsum("...i,...i", slopes, slopes))[..., None]
 
 
-def _halved(
-    intervals: Indices, starts: Array, widths: Array, split: NDArray[np.bool_]
-) -> tuple[Indices, Array, Array]:
-    copies = 1 + split
-    second = np.cumsum(copies)[split] - 1
-    intervals, starts, widths = (np.repeat(x, copies) for x in (intervals, starts, widths / copies))
-    starts[second] += widths[second]
-    return intervals, starts, widths
-
-
-def _straight_pieces(orbit: Orbit) -> tuple[Indices, Array, Array] | None:
+def straight_pieces(orbit: Orbit) -> Pieces | None:
     """Cut the intervals until the flow hardly turns on any piece; None if its direction is lost in noise."""
     count = len(orbit.durations)
-    intervals, starts, widths = np.arange(count), np.zeros(count), np.ones(count)
+    pieces = Pieces(np.arange(count), np.zeros(count), np.ones(count))
     for _ in range(24):
-        flow = _directions(orbit, intervals, starts[:, None] + widths[:, None] * np.linspace(0, 1, 5))
-        bent = ~(np.einsum("pki,pi->pk", flow, flow[:, 2]).min(axis=1) > _STRAIGHT)
+        intervals, starts, widths = pieces
+        flow = _directions(orbit, intervals, starts[:, None] + widths[:, None] * np.arange(5) / 4)
+        bent = ~(np.einsum("pki,pi->kp", flow, flow[:, 2]) > _STRAIGHT).all(axis=0)
         if not bent.any():
-            return intervals, starts, widths
+            return pieces
         if len(intervals) > _MOST_PIECES:
             break
-        intervals, starts, widths = _halved(intervals, starts, widths, bent)
+        pieces = pieces.halved(bent)
     return None
 
 
-def _logarithms(
-    field: FreeField, orbit: Orbit, value: float, intervals: Indices, starts: Array, widths: Array
-) -> tuple[Complex, float, Array]:
-    """Return the logarithms, the largest jump in the direction of the flow, and each piece's rotation."""
+def estimate(field: FreeField, orbit: Orbit, value: float, pieces: Pieces) -> Estimate:
+    """Take one step on each piece."""
+    intervals, starts, widths = pieces
     n, count = field.size, len(intervals)
     s = starts[:, None] + widths[:, None] * np.array([0.0, *_NODES])
     flow = _directions(orbit, intervals, s)
@@ -158,31 +182,59 @@ def _logarithms(
     rates = project[:, 1:] @ jacobians @ plane[:, None]
     rates *= (widths * orbit.durations[intervals])[:, None, None, None]
 
-    leading, spin = _leading_rates(rates)
-    transfer = _radau(rates - leading[:, :, None, None] * np.eye(n - 1))
-    factors = np.roll(project[:, 0], -1, axis=0) @ plane
-    logarithms = product_spectrum(factors @ transfer) + (leading @ _RADAU[-1]).sum()
+    factors = rolled(project[:, 0], -1) @ plane
+    kink = float(np.abs(rolled(flow[:, 0], -1) - flow[:, -1]).max())
+    if n == 2:  # the only mode grows at the leading rate
+        growth = _integral(rates[..., 0, 0]) + np.log(np.abs(factors)).sum()
+        return Estimate(np.array([growth + 0j]), np.zeros(1), kink, np.zeros(count), -np.inf)
 
-    # Liouville's formula gives the sum, and so the smallest multiplier, which the L-stable steps get wrong.
+    modes = _eigenvalues(rates)
+    leading = modes[0].real
+    # Any shift is exact, but one with a corner costs accuracy, so it is used only where it is needed.
+    shift = np.where(np.abs(leading).max(axis=1, keepdims=True) > 0.3, leading, 0.0)
+    transfer = _radau(rates - shift[:, :, None, None] * np.eye(n - 1))
+    logarithms = product_spectrum(factors @ transfer) + _integral(shift)
+    logarithms, doubts = _corrected(logarithms, (modes - shift) @ _RADAU[-1])
+    # Liouville's formula gives the sum, and so the smaller of two multipliers exactly.
     if n == 3 and logarithms[0].real - logarithms[1].real > 30:
-        volume = (np.einsum("pkii->pk", rates) @ _RADAU[-1]).sum() + np.linalg.slogdet(factors)[1].sum()
+        volume = _integral(np.einsum("pkii->pk", rates)) + np.linalg.slogdet(factors)[1].sum()
         logarithms[1] = min(volume - logarithms[0].real, logarithms[0].real - 30) + 1j * logarithms[0].imag
-    return logarithms, float(np.abs(np.roll(flow[:, 0], -1, axis=0) - flow[:, -1]).max()), spin
+        doubts[1] = doubts[0]
+
+    rotation = np.where(leading - modes.real < modes.imag, modes.imag, 0.0)
+    lag = np.where(rotation > _SPIN, leading - modes.real, np.inf).min(axis=0)
+    hidden = max(logarithms[0].real, _integral(leading)) - _integral(np.where(lag < np.inf, lag, 0.0))
+    return Estimate(logarithms, doubts, kink, rotation.max(axis=0).max(axis=1), hidden)
 
 
-def _leading_rates(rates: Array) -> tuple[Array, Array]:
-    """Return the leading growth rate at each stage, and the fastest lightly damped rotation on each piece."""
-    if rates.shape[-1] == 1:
-        return rates[..., 0, 0], np.zeros(len(rates))
+def _integral(stages: Array) -> float:
+    return float((stages @ _RADAU[-1]).sum())
+
+
+def _eigenvalues(rates: Array) -> Complex:
+    """Return them along the first axis, by decreasing real part."""
     if rates.shape[-1] == 2:  # far quicker than LAPACK on many small matrices
         a, b, c, d = (rates[..., i, j] for i in (0, 1) for j in (0, 1))
-        eigenvalues = ((a + d) / 2 + np.sqrt((a - d) ** 2 / 4 + b * c + 0j))[..., None]
-    else:
-        eigenvalues = np.linalg.eigvals(rates)
-    leading, rotation = eigenvalues.real.max(axis=-1), np.abs(eigenvalues.imag)
-    spin = np.where(leading[..., None] - eigenvalues.real < rotation, rotation, 0.0).max(axis=(1, 2))
-    # Any shift is exact, but one with a corner costs accuracy, so it is used only where it is needed.
-    return np.where(np.abs(leading).max(axis=1, keepdims=True) > 0.3, leading, 0.0), spin
+        root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
+        return (a + d) / 2 + np.array([root, -root])
+    return np.sort_complex(np.linalg.eigvals(rates)).transpose(2, 0, 1)[::-1].copy()
+
+
+def _corrected(logarithms: Complex, z: Complex) -> tuple[Complex, Array]:
+    """Make up for stiff steps, given the exponent z of each mode on each piece. Return the doubts as well.
+
+    A step multiplies a mode by a rational function of z, which for large z is far from the exponential. The
+    difference is only a guide, since modes mix, so it is added to no multiplier near the unit circle.
+    """
+    steps = np.log(np.abs((60 + z * (24 + 3 * z)) / (60 - z * (36 - z * (9 - z)))))
+    missed = z.real - np.sort(steps, axis=0)[::-1]
+    own, conjugate = missed.sum(axis=1), logarithms.real[:, None] == logarithms.real
+    shared = conjugate @ own / conjugate.sum(axis=1)
+    doubts = np.minimum(np.abs(missed), _DOUBT).sum(axis=1) + np.abs(shared - own)
+    remote = logarithms.real + shared < -_REMOTE
+    logarithms, doubts = np.where(remote, logarithms + shared, logarithms), np.where(remote, doubts, 0.0)
+    order = np.argsort(-logarithms.real, kind="stable")
+    return logarithms[order], doubts[order]
 
 
 def _radau(rates: Array) -> Array:
@@ -197,10 +249,11 @@ def product_spectrum(factors: Array) -> Complex:
     """Return the logarithms of the eigenvalues of ``factors[-1] @ ... @ factors[0]``, largest first."""
     size = factors.shape[1]
     factors, triangles = np.ascontiguousarray(factors), np.empty(factors.shape)
-    frame = np.linalg.qr(np.cos(np.arange(size * size) ** 2.0).reshape(size, size))[0]  # aligned with nothing
+    block = np.tile(_oblique_frame(size), 2)
     for _ in range(4):
-        start, frame = frame, _sweep(factors, np.ascontiguousarray(frame), triangles)
-    closure = start.T @ frame
+        start = block[:, size:].copy()
+        _sweep(factors, block, triangles)
+    closure = start @ block[:, size:].T
     # Moduli that are far apart have separated by now; only those close together are multiplied out.
     cuts = [0, *(i for i in range(1, size) if np.abs(closure[i:, :i]).max() < 1e-10), size]
     logarithms = []
@@ -211,27 +264,36 @@ def product_spectrum(factors: Array) -> Complex:
     return np.sort_complex(np.concatenate(logarithms))[::-1].copy()
 
 
-@kernel
-def _sweep(factors: Array, frame: Array, triangles: Array) -> Array:
-    """Carry an orthonormal frame once round the cycle, keeping the triangular factor of each step."""
-    size = len(frame)
-    frame, block = frame.copy(), np.empty((size, 2 * size))
+@cache
+def _oblique_frame(size: int) -> Array:
+    """Return orthonormal rows that are aligned with nothing."""
+    return np.linalg.qr(np.cos(np.arange(size * size) ** 2.0).reshape(size, size))[0].T.copy()
+
+
+@lean_kernel
+def _sweep(factors: Array, block: Array, triangles: Array) -> None:
+    """Carry a frame, the rows of the right half of `block`, round the cycle, keeping each step's triangle."""
+    size = len(block)
     for j in range(len(factors)):
         for a in range(size):
             for b in range(size):
                 total = 0.0
                 for k in range(size):
-                    total += factors[j, a, k] * frame[k, b]
-                block[a, b], block[a, size + b] = total, 1.0 if a == b else 0.0
+                    total += factors[j, a, k] * block[b, size + k]
+                block[a, b] = total
+        for a in range(size):
+            for b in range(size):
+                block[a, size + b] = a == b
         rotate(block, size)
         for a in range(size):
             for b in range(size):
-                triangles[j, a, b], frame[b, a] = block[a, b] if b >= a else 0.0, block[a, size + b]
-    return frame
+                triangles[j, a, b] = block[a, b] if b >= a else 0.0
 
 
 def _scaled_product(matrices: Array) -> tuple[Array, float]:
     """Multiply in pairs, taking out the size of each product as a logarithm."""
+    if matrices.shape[1] == 1:
+        return np.sign(matrices).prod(axis=0), float(np.log(np.abs(matrices)).sum())
     growth = 0.0
     while True:
         sizes = np.abs(matrices).max(axis=(1, 2))

@@ -30,6 +30,11 @@ def basis(s: Array, *, derivative: bool = False) -> Array:
     return rows.reshape(*np.shape(s), DEGREE + 1)
 
 
+def rolled(array: Array, shift: int) -> Array:
+    """`np.roll` along the first axis, without its overhead, which is most of its cost on a mesh."""
+    return np.concatenate([array[-shift:], array[:-shift]])
+
+
 @dataclass(frozen=True, eq=False)
 class Orbit:
     """`values[j, k]` is the state at node k of interval j, whose last node is the next one's first."""
@@ -63,7 +68,7 @@ class Orbit:
     @cached_property
     def pieces(self) -> Array:
         """The nodal values with both ends of every interval."""
-        return np.concatenate([self.values, np.roll(self.values[:, :1], -1, axis=0)], axis=1)
+        return np.concatenate([self.values, rolled(self.values[:, :1], -1)], axis=1)
 
     @cached_property
     def scale(self) -> Array:
@@ -116,13 +121,13 @@ class Orbit:
         shares = self.durations / self.period
         top = self._powers[:, -1] / self.scale
         highest = factorial(DEGREE) * top / shares[:, None] ** DEGREE
-        jump = np.abs(highest - np.roll(highest, 1, axis=0)).max(axis=1)
-        return (2 * jump / (shares + np.roll(shares, 1))) ** (1 / (DEGREE + 1)) / self.period
+        jump = np.abs(highest - rolled(highest, 1)).max(axis=1)
+        return (2 * jump / (shares + rolled(shares, 1))) ** (1 / (DEGREE + 1)) / self.period
 
     @cached_property
     def error(self) -> float:
         """An estimate of the largest error between mesh points, as a share of each variable's amplitude."""
-        density = np.sqrt(self._density * np.roll(self._density, -1))
+        density = np.sqrt(self._density * rolled(self._density, -1))
         return float(_ERROR_CONSTANT * (density * self.durations).max() ** (DEGREE + 1))
 
     def better_mesh(self, tolerance: float, longest: Array | float = np.inf) -> Array:

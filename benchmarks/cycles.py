@@ -1,8 +1,8 @@
-"""Against AUTO-07p: the spike-adding cycles through four period maxima, and a curve of folds of cycles."""
+"""A branch of cycles and a curve of their folds against AUTO-07p, and multipliers against their branch."""
 
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -59,41 +59,42 @@ def prepare_auto(folder: Path, maxima: Any) -> tuple[Callable[[], None], int, st
     return partial(problem.run, **_CYCLES, IRS=label, NMX=steps), steps, agreement
 
 
-def branch_of_cycles() -> Verdict:
-    follow = partial(mmo.continue_cycles, hopf_point(), (0.0, 1.0), progress=False)
-    maxima = follow(max_steps=250).period_maxima[:MAXIMA]
-    steps = math.ceil(maxima[MAXIMA - 1].position) + 1
-    work, target = "continue_cycles / AUTO-07p", "<= 2"
-
-    def ours() -> Any:
-        return follow(max_steps=steps).period_maxima[MAXIMA - 1]
-
+def against_auto(
+    title: str,
+    call: str,
+    ours: Callable[[], Any],
+    steps: int,
+    prepare: Callable[[Path], tuple[Callable[[], None], int, str]],
+) -> Verdict:
+    work, target = f"{call} / AUTO-07p", "<= 2"
     with tempfile.TemporaryDirectory() as folder:
         try:
-            auto, auto_steps, remark = prepare_auto(Path(folder), maxima)
+            auto, auto_steps, remark = prepare(Path(folder))
         except Missing as remedy:
             (we,), peer_rows, remark = best_times([ours]), [], "AUTO-07p is missing."
             outcome = Verdict(work, target, "", f"missing: {remedy}")
         else:
-            we, they = best_times([ours, auto], rounds=3, budget=5)
-            peer_rows = [
-                [
-                    "AUTO-07p, tuned" + (" (the peer wins)" if they < we else ""),
-                    str(auto_steps),
-                    f"{they:.2f}",
-                ]
-            ]
+            we, they = best_times([ours, auto], budget=3)
+            name = "AUTO-07p, tuned" + (" (the peer wins)" if they < we else "")
+            peer_rows = [[name, str(auto_steps), f"{they:.2f}"]]
             outcome = verdict(work, target, f"{we / they:.2f}", we <= 2 * they)
-    follow(max_steps=2).stability  # noqa: B018 (compiles)
-    branch = follow(max_steps=steps)
-    rows = [
-        ["continue_cycles, defaults", str(steps), f"{we:.2f}"],
-        *peer_rows,
-        ["our multipliers, if asked for", "", f"{cpu_time(lambda: branch.stability):.2f}"],
-    ]
-    print_table("Cycles from HB4 through four period maxima", ["program", "steps", "CPU s"], rows)
+    rows = [[f"{call}, defaults", str(steps), f"{we:.2f}"], *peer_rows]
+    print_table(title, ["program", "steps", "CPU s"], rows)
     print(remark)
     return outcome
+
+
+def branch_of_cycles() -> Verdict:
+    follow = partial(mmo.continue_cycles, hopf_point(), (0.0, 1.0), progress=False)
+    maxima = follow(max_steps=250).period_maxima[:MAXIMA]
+    steps = math.ceil(maxima[MAXIMA - 1].position) + 1
+    return against_auto(
+        "Cycles from HB4 through four period maxima",
+        "continue_cycles",
+        lambda: follow(max_steps=steps).period_maxima[MAXIMA - 1],
+        steps,
+        partial(prepare_auto, maxima=maxima),
+    )
 
 
 def prepare_auto_folds(folder: Path, rest: Any, curve: Any) -> tuple[Callable[[], None], int, str]:
@@ -123,23 +124,56 @@ def curve_of_folds() -> Verdict:
     rest = mmo.continue_equilibria(hodgkin_huxley.full_model().with_parameters(I=0), "I", (0, 20))
     fold = mmo.continue_cycles(rest.bifurcations[0], (0, 20), progress=False).bifurcations[-1]
     ours = partial(mmo.continue_bifurcation, fold, SPANS, progress=False)
-    curve, work, target = ours(), "continue_bifurcation / AUTO-07p", "<= 2"
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            auto, auto_steps, remark = prepare_auto_folds(Path(folder), rest, curve)
-        except Missing as remedy:
-            (we,), peer_rows, remark = best_times([ours]), [], "AUTO-07p is missing."
-            outcome = Verdict(work, target, "", f"missing: {remedy}")
-        else:
-            we, they = best_times([ours, auto], budget=2)
-            name = "AUTO-07p, tuned" + (" (the peer wins)" if they < we else "")
-            peer_rows = [[name, str(auto_steps), f"{they:.2f}"]]
-            outcome = verdict(work, target, f"{we / they:.2f}", we <= 2 * they)
-    rows = [["continue_bifurcation, defaults", str(len(curve) - 1), f"{we:.2f}"], *peer_rows]
-    print_table("Hodgkin-Huxley folds of cycles in (I, tau_h)", ["program", "steps", "CPU s"], rows)
-    print(remark)
-    return outcome
+    curve, title = ours(), "Hodgkin-Huxley folds of cycles in (I, tau_h)"
+    prepare = partial(prepare_auto_folds, rest=rest, curve=curve)
+    return against_auto(title, "continue_bifurcation", ours, len(curve) - 1, prepare)
+
+
+def branches() -> Iterator[tuple[str, Any, tuple[float, float], int]]:
+    """Models of two to eight variables: a name, a Hopf point, the range and the most steps."""
+
+    def born(model: mmo.Model, parameter: str, span: tuple[float, float], number: int = 0) -> Any:
+        points = mmo.continue_equilibria(model, parameter, span).bifurcations
+        return [point for point in points if point.kind == "hopf"][number], span
+
+    equations = {"v": "v - v^3/3 - w + I", "w": "0.01*(v + 0.7 - 0.8*w)"}
+    yield "FitzHugh-Nagumo", *born(mmo.Model(equations, {"I": 0}, start={"v": -1, "w": 0}), "I", (0, 2)), 1000
+    yield "Spike adding", hopf_point(), (0, 1), 150
+    yield "Hodgkin-Huxley", *born(hodgkin_huxley.full_model(), "I", (0, 200)), 1000
+
+    def firing(voltage: str) -> str:
+        return f"5/(1 + exp(0.56*(6 - ({voltage}))))"
+
+    equations = {"y0": "y3", "y1": "y4", "y2": "y5"}
+    equations["y3"] = f"325*{firing('y1 - y2')} - 200*y3 - 10000*y0"
+    equations["y4"] = f"325*(p + 108*{firing('135*y0')}) - 200*y4 - 10000*y1"
+    equations["y5"] = f"37125*{firing('33.75*y0')} - 100*y5 - 2500*y2"
+    start = dict.fromkeys(equations, 0.0) | {"y0": 0.1, "y1": 30, "y2": 20}
+    column = mmo.Model(equations, {"p": 0}, start=start)
+    yield "Jansen-Rit, to its saddle-node", *born(column, "p", (400, -100), -1), 1000
+
+    equations = {"x0": "k/(1 + x7^8) - x0"} | {f"x{i}": f"x{i - 1} - x{i}" for i in range(1, 8)}
+    loop = mmo.Model(equations, {"k": 1}, start=dict.fromkeys(equations, 0.5))
+    yield "Goodwin", *born(loop, "k", (0.5, 30)), 1000
+
+
+def multipliers() -> Verdict:
+    rows, ratios = [], []
+    for name, hopf, span, steps in branches():
+        follow = partial(mmo.continue_cycles, hopf, span, max_steps=steps, progress=False)
+        branch, stability = np.min([branch_then_stability(follow) for _ in range(3)], axis=0)
+        ratios.append(stability / branch)
+        rows.append([name, str(len(hopf.point)), *(f"{x:.2f}" for x in (branch, stability, ratios[-1]))])
+    header = ["model", "variables", "branch, CPU s", "multipliers, CPU s", "ratio"]
+    print_table("The multipliers of every cycle of a branch", header, rows)
+    return verdict("multipliers / their branch, worst", "<= 2", f"{max(ratios):.2f}", max(ratios) <= 2)
+
+
+def branch_then_stability(follow: Callable[[], Any]) -> tuple[float, float]:
+    """Time both on a fresh branch, since a branch keeps its multipliers."""
+    found = []
+    return cpu_time(lambda: found.append(follow())), cpu_time(lambda: found[0].stability)
 
 
 def run() -> list[Verdict]:
-    return [branch_of_cycles(), curve_of_folds()]
+    return [branch_of_cycles(), curve_of_folds(), multipliers()]

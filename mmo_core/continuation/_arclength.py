@@ -149,7 +149,6 @@ def locate(
     curve: Curve,
     step: Step,
     test: Callable[[Point], float],
-    *,
     within: tuple[float, float] | None = None,
     tolerance: float = 1e-12,
 ) -> tuple[float, Point]:
@@ -171,15 +170,9 @@ def locate(
     return s, seen[s][1]
 
 
-def lowest(curve: Curve, step: Step, test: Callable[[Point], float], sign: float) -> tuple[float, float]:
-    """Minimise ``sign * test`` in a step, to get between two zeros that its ends do not show."""
-    found = scipy.optimize.minimize_scalar(
-        lambda s: sign * test(point_at(curve, step, s)),
-        bounds=(0, step.length),
-        method="bounded",
-        options={"xatol": 1e-5 * step.length},
-    )
-    return float(found.x), float(found.fun)
+def cut(curve: Curve, step: Step, test: Callable[[Point], float], tolerance: float = 1e-12) -> Step:
+    """Return the part of a step that leads to the zero of `test`."""
+    return Step(step.start, *locate(curve, step, test, tolerance=tolerance))
 
 
 def sign_changes(values: Array, trusted: NDArray[np.bool_]) -> list[int]:

@@ -30,13 +30,12 @@ def assemble(
     """
     n = len(scale)
     scratch = np.empty(n), np.empty(n), np.empty(n * n + 2 * n)
-    _assemble(*addresses, parameters, pieces, durations, scale, values, slopes, work, *scratch)
+    _assemble(addresses, parameters, pieces, durations, scale, values, slopes, work, scratch)
 
 
 @lean_kernel
 def _assemble(
-    jacobian_address: int,
-    parameter_address: int,
+    addresses: tuple[int, int],
     parameters: Array,
     pieces: Array,
     durations: Array,
@@ -44,11 +43,9 @@ def _assemble(
     values: Array,
     slopes: Array,
     work: Array,
-    y: Array,
-    by_parameter: Array,
-    jacobian: Array,
+    scratch: tuple[Array, Array, Array],
 ) -> None:
-    n = len(scale)
+    n, (y, by_parameter, jacobian) = len(scale), scratch
     inner = (DEGREE - 1) * n
     for j in range(len(pieces)):
         for point in range(DEGREE):
@@ -60,8 +57,8 @@ def _assemble(
                     slope += slopes[point, k] * rise
                 y[a] = pieces[j, 0, a] + change
                 work[j, point * n + a, -1] = -slope / scale[a]
-            call_native(jacobian_address, 0.0, y, parameters, jacobian)
-            call_native(parameter_address, 0.0, y, parameters, by_parameter)
+            call_native(addresses[0], 0.0, y, parameters, jacobian)
+            call_native(addresses[1], 0.0, y, parameters, by_parameter)
             for a in range(n):
                 row, factor = work[j, point * n + a], durations[j] / scale[a]
                 row[inner + n] = -factor * jacobian[n * n + n + a]  # the field comes last

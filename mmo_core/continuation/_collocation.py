@@ -5,6 +5,7 @@ corrections that differ only by sliding points along the orbit, take the shortes
 holds one sharp front still while the others sweep through the mesh, which forces tiny steps.
 """
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,17 @@ import numpy as np
 from mmo_core.continuation._arclength import Array, Curve, Point, Step, correct, parameter_scale, unit_point
 from mmo_core.continuation._blocks import assemble, solve
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._orbit import DEGREE, FEWEST_INTERVALS, GAUSS, GAUSS_WEIGHTS, Orbit, basis, rolled
+from mmo_core.continuation._orbit import (
+    AVERAGE,
+    DEGREE,
+    FEWEST_INTERVALS,
+    SLOPES,
+    VALUES,
+    Orbit,
+    basis,
+    rolled,
+)
 
-_VALUES, _SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
-_AVERAGE = GAUSS_WEIGHTS @ _VALUES
 _FIRST_SLOPE = basis(np.zeros(1), derivative=True)[0]
 _STIFFNESS = 0.3  # the cost of stretching an interval by a factor e, against moving a point by one amplitude
 _ERROR_GROWTH = 1e3  # how far one step may spoil the mesh
@@ -24,12 +32,53 @@ MOST_INTERVALS = 2000
 FINEST_TOLERANCE = 1e-13
 
 
-class CycleCurve(Curve):
+class MeshedCurve(Curve):
+    """Cycles in one parameter or two, whose mesh is renewed on the way."""
+
+    tolerance = 1e-7
+    mesh_tolerance = 1e-9
+
+    @abstractmethod
+    def orbit(self, u: Array) -> Orbit: ...
+
+    @abstractmethod
+    def _remeshed(self, point: Point) -> Point | None:
+        """Interpolate on to a better mesh; None if that would be too large."""
+
+    @abstractmethod
+    def _rescaled(self, point: Point) -> Point:
+        """Renew the scales alone."""
+
+    def _across(self, point: Point) -> Array:
+        """Return the normal that holds a cycle's place on the curve."""
+        return point.normal
+
+    def _renewal(self, point: Point) -> tuple[Point, bool]:
+        """Solve again on a mesh that spreads the error evenly, and say whether that succeeded."""
+        for _ in range(4):
+            guess = self._remeshed(point)
+            better = guess and correct(self, guess.u, self._across(guess), guess.weights)
+            if not better:
+                return self._rescaled(point), False
+            point = better
+            if self.orbit(point.u).error < 30 * self.mesh_tolerance:
+                break
+        return point, True
+
+    def trusts(self, step: Step) -> bool:
+        """Refuse to pass a Hopf point, or to outrun the mesh."""
+        before, after = self.orbit(step.start.u), self.orbit(step.end.u)
+        old, new = (orbit.offsets() * step.start.weights[: len(orbit.scale)] for orbit in (before, after))
+        if np.vdot(old, new) < 0.5 * np.vdot(old, old):
+            return False
+        return after.error <= max(_ERROR_GROWTH * self.mesh_tolerance, 3 * before.error)
+
+
+class CycleCurve(MeshedCurve):
     """The cycles of a model as one parameter varies; see `Orbit.unpack` for the unknowns."""
 
     longest_step = 0.1
     turn = 0.3
-    tolerance = 1e-7
     _recent: tuple[tuple[Array, Orbit], ...] = ()
     _largest: Array | float = 0.0
     _noise = 0.0  # how far the parameter has lately moved when the mesh was renewed
@@ -52,15 +101,10 @@ class CycleCurve(Curve):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_recent": ()}
 
-    def shrunk(self, u: Array) -> Array:
-        """Return u with the orbit collapsed on to its mean."""
-        orbit = self.orbit(u)
-        return Orbit(np.broadcast_to(orbit.mean(), orbit.values.shape), orbit.durations).pack(u[-1])
-
     def swelling(self, point: Point) -> float:
         """Return the rate at which the logarithm of the orbit's size grows along the branch."""
         orbit = self.orbit(point.u)
-        values = (orbit.values[:, 0] - orbit.values[:, 0].mean(axis=0)) / orbit.scale
+        values = orbit.offsets() / orbit.scale
         motion = point.tangent[: orbit.values.size].reshape(orbit.values.shape)[:, 0] / orbit.scale
         return float(np.vdot(values, motion) / np.vdot(values, values))
 
@@ -98,19 +142,14 @@ class CycleCurve(Curve):
         )
 
     def newton(self, u: Array, normal: Array, weights: Array) -> tuple[Array, Array]:
-        orbit, n, system = self.orbit(u), self.field.size, self.field.system
+        orbit, n = self.orbit(u), self.field.size
         count, scale = len(orbit.durations), orbit.scale
-        by_parameter = system.parameter_derivative(self.field.parameters[0])
-        addresses = system.jacobian.address, by_parameter.address
-        work = np.empty((count, DEGREE * n, (DEGREE + 1) * n + 3))
-        assemble(
-            addresses, self.field.values(u[-1:]), orbit.pieces, orbit.durations, scale, _VALUES, _SLOPES, work
-        )
+        work = linearised(self.field, u[-1:], orbit.pieces, orbit.durations, scale)
         border = np.empty((count, n + 1))
         border[:, :n] = normal[: -count - 1].reshape(count, DEGREE, n)[:, 0] * scale
         border[:, n] = normal[-count - 1 : -1]
         nodes, ends, free = np.empty((2, count, (DEGREE - 1) * n)), np.empty((2, count, n + 1)), np.empty(2)
-        solve(work, _phase_conditions(orbit, weights), border, float(normal[-1]), nodes, ends, free)
+        solve(work, phase_conditions(orbit, weights), border, float(normal[-1]), nodes, ends, free)
         states = np.concatenate([ends[:, :, :n], nodes], axis=2) * np.tile(scale, DEGREE)
         correction, tangent = np.column_stack([states.reshape(2, -1), ends[:, :, n], free])
         return correction, tangent
@@ -120,9 +159,9 @@ class CycleCurve(Curve):
         orbit, n = self.orbit(point.u), self.field.size
         count, period = len(orbit.durations), orbit.period
         motion = Orbit(point.tangent[: -count - 1].reshape(orbit.values.shape), orbit.durations)
-        means, stretch = _AVERAGE @ orbit.pieces, orbit.durations * point.tangent[-count - 1 : -1] / period
+        means, stretch = AVERAGE @ orbit.pieces, orbit.durations * point.tangent[-count - 1 : -1] / period
         mean = orbit.durations @ means / period
-        drift = orbit.durations @ (_AVERAGE @ motion.pieces) / period + stretch @ (means - mean)
+        drift = orbit.durations @ (AVERAGE @ motion.pieces) / period + stretch @ (means - mean)
         return (
             np.append(mean, [np.log(period), point.u[-1]]),
             np.append(drift, [stretch.sum(), point.tangent[-1]]),
@@ -138,17 +177,10 @@ class CycleCurve(Curve):
         return (here - later) * point.weights[: self.field.size] * np.sqrt(count * self.field.size)
 
     def trusts(self, step: Step) -> bool:
-        """Refuse to pass a Hopf point, to jump folds or to a loop run twice, or to outrun the mesh."""
-        if self._may_hide_folds(step):
+        """Refuse also to jump folds, or to a loop run twice."""
+        if self._may_hide_folds(step) or not super().trusts(step):
             return False
-        before, after = self.orbit(step.start.u), self.orbit(step.end.u)
-        weights = step.start.weights[: self.field.size]
-        old, new = ((o.values[:, 0] - o.values[:, 0].mean(axis=0)) * weights for o in (before, after))
-        if np.vdot(old, new) < 0.5 * np.vdot(old, old):
-            return False
-        if np.abs(self.asymmetry(step.end)).max() < 1e-6 < np.abs(self.asymmetry(step.start)).max():
-            return False
-        return after.error <= max(_ERROR_GROWTH * self.mesh_tolerance, 3 * before.error)
+        return not np.abs(self.asymmetry(step.end)).max() < 1e-6 < np.abs(self.asymmetry(step.start)).max()
 
     def parameter_error(self, noise: Any, size: float) -> Any:
         """Return the least change of the parameter that is surely real, given how a new mesh moves it."""
@@ -175,22 +207,19 @@ class CycleCurve(Curve):
         return not low - 0.25 * abs(low) < change < high + 0.25 * abs(high)
 
     def prepare(self, point: Point) -> Point:
-        """Solve again on a mesh that spreads the error evenly, with as many intervals as that takes."""
-        value = point.u[-1]
-        for _ in range(4):
-            guess = self._remeshed(point)
-            better = guess and correct(self, guess.u, guess.normal, guess.weights)
-            if not better:
-                return unit_point(point.u, point.tangent, self.weights(point.u, self._scale(point)))
-            point = better
-            if self.orbit(point.u).error < 30 * self.mesh_tolerance:
-                break
+        """Renew the mesh, and adjust its tolerance to how far that moves the parameter."""
+        value, (point, renewed) = point.u[-1], self._renewal(point)
+        if not renewed:
+            return point
         self._noise = max(0.5 * self._noise, abs(point.u[-1] - value))
         # Canards magnify the error of the mesh in the parameter, which shows when the mesh changes.
         noisy = abs(point.u[-1] - value) > 0.1 * self._asked * max(abs(value), 1 / point.weights[-1])
         adjusted = self.mesh_tolerance * (0.2 if noisy else 1.2)
         self.mesh_tolerance = float(np.clip(adjusted, max(1e-3 * self._asked, FINEST_TOLERANCE), self._asked))
         return point
+
+    def _rescaled(self, point: Point) -> Point:
+        return unit_point(point.u, point.tangent, self.weights(point.u, self._scale(point)))
 
     def _canard_intervals(self, orbit: Orbit, value: Array) -> Array:
         """Return, for each mesh point, the longest interval that resolves the onset of a fast instability.
@@ -218,22 +247,24 @@ class CycleCurve(Curve):
         stretch = np.diff(np.interp(mesh, orbit.mesh, delay)) / np.diff(mesh)
         # Only the mesh points count in the metric, and the corrector recomputes the tangent.
         states = np.repeat(motion(mesh[:-1]), DEGREE, axis=0)
-        return unit_point(
-            u,
-            np.concatenate([states.ravel(), stretch, point.tangent[-1:]]),
-            self.weights(u, self._scale(point)),
-        )
+        tangent = np.concatenate([states.ravel(), stretch, point.tangent[-1:]])
+        return unit_point(u, tangent, self.weights(u, self._scale(point)))
 
 
-def _phase_conditions(orbit: Orbit, weights: Array) -> Array:
+def linearised(field: FreeField, free: Array, pieces: Array, durations: Array, scale: Array) -> Array:
+    """Return the blocks that `assemble` fills, for the first of the free parameters."""
+    system, n = field.system, field.size
+    addresses = system.jacobian.address, system.parameter_derivative(field.parameters[0]).address
+    work = np.empty((len(durations), DEGREE * n, (DEGREE + 1) * n + 3))
+    assemble(addresses, field.values(free), pieces, durations, scale, VALUES, SLOPES, work)
+    return work
+
+
+def phase_conditions(orbit: Orbit, weights: Array) -> Array:
     """Row j says that a correction is orthogonal to sliding mesh point j + 1 along the orbit."""
     n, pieces = orbit.values.shape[2], orbit.pieces
-    velocity = (
-        _FIRST_SLOPE @ (pieces - pieces[:, :1]) * (weights[:n] ** 2 * orbit.scale) / orbit.durations[:, None]
-    )
+    slopes = _FIRST_SLOPE @ (pieces - pieces[:, :1])
+    velocity = slopes * (weights[:n] ** 2 * orbit.scale) / orbit.durations[:, None]
     spring = weights[-2] ** 2 / orbit.durations
-    rows = np.empty((len(spring), n + 2))
-    rows[:, 0] = spring
-    rows[:-1, 1:-1], rows[-1, 1:-1] = velocity[1:], velocity[0]
-    rows[:-1, -1], rows[-1, -1] = -spring[1:], -spring[0]
+    rows = np.column_stack([spring, rolled(velocity, -1), -rolled(spring, -1)])
     return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]

@@ -12,15 +12,13 @@ import numpy as np
 import scipy
 
 from mmo_core.continuation._arclength import Array
-from mmo_core.continuation._blocks import assemble
-from mmo_core.continuation._collocation import _SLOPES, _VALUES, _phase_conditions
+from mmo_core.continuation._collocation import linearised, phase_conditions
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._orbit import DEGREE, Orbit
+from mmo_core.continuation._orbit import DEGREE, VALUES, Orbit
 
 _NUDGE = 1e-7  # the step, in amplitudes, of a difference of exact first derivatives
-_LAST_RESORT = (
-    1e-5  # a full row is scaled down so far that it is seldom a pivot, which would fill the factors
-)
+# A full row is scaled down so far that it is seldom a pivot, which would fill the factors.
+_LAST_RESORT = 1e-5
 
 
 class Condensed:
@@ -30,31 +28,24 @@ class Condensed:
     """
 
     def __init__(self, field: FreeField, orbit: Orbit, free: Array, weights: Array) -> None:
-        self.field, self.orbit, self._values = field, orbit, field.values(free)
+        self.field, self.orbit, self._free = field, orbit, free
         self.count, n = len(orbit.durations), field.size
         self._blocks = self._linearised(orbit.pieces, orbit.durations)
         self._inverse = np.linalg.inv(self._blocks[:, :, : DEGREE * n])
         self._nodes = self._inverse @ -self._blocks[:, :, DEGREE * n :]
-        phase = _phase_conditions(orbit, weights)
+        phase = phase_conditions(orbit, weights)
         self._here, self._next = np.zeros((2, self.count, n + 1, n + 1))
         self._here[:, :n], self._here[:, n, n] = -self._nodes[:, -n:, : n + 1], phase[:, 0]
         self._next[:, :n, :n], self._next[:, n] = np.eye(n), phase[:, 1:]
 
     def _linearised(self, pieces: Array, durations: Array) -> Array:
-        system, n = self.field.system, self.field.size
-        first, second = (system.parameter_derivative(name) for name in self.field.parameters)
-        scale = self.orbit.scale
-        work = np.empty((self.count, DEGREE * n, (DEGREE + 1) * n + 3))
-        addresses = system.jacobian.address, first.address
-        assemble(addresses, self._values, pieces, durations, scale, _VALUES, _SLOPES, work)
-        by_second = second.rows((_VALUES @ pieces).reshape(-1, n), self._values) / scale
-        blocks = work.take(_columns(n), axis=2)
+        field, n, scale = self.field, self.field.size, self.orbit.scale
+        second = field.system.parameter_derivative(field.parameters[1])
+        by_second = second.rows((VALUES @ pieces).reshape(-1, n), field.values(self._free)) / scale
+        blocks = linearised(field, self._free, pieces, durations, scale).take(_columns(n), axis=2)
         blocks[:, :, -2] = -durations[:, None] * by_second.reshape(self.count, -1)
         blocks[:, :, -1] *= -1
         return blocks
-
-    def covector(self) -> Array:
-        return np.zeros((self.count, self._blocks.shape[2]))
 
     def reduced(self, covector: Array) -> Array:
         """Express a covector by every x_j, both parameters and a constant."""

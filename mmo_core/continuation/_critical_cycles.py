@@ -12,24 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from mmo_core.continuation._arclength import (
-    Array,
-    Bounds,
-    Curve,
-    Point,
-    Step,
-    correct,
-    parameter_scale,
-    unit_point,
-)
-from mmo_core.continuation._collocation import _ERROR_GROWTH, CycleCurve
+from mmo_core.continuation._arclength import Array, Bounds, Point, Step, parameter_scale, unit_point
+from mmo_core.continuation._collocation import CycleCurve, MeshedCurve
 from mmo_core.continuation._condensed import Condensed
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._orbit import Orbit
 
 MARK = -3
-_MESH_TOLERANCE = 1e-9
 _MESH_LIFE = 4  # steps
 
 
@@ -57,17 +47,16 @@ class _Slices(CycleCurve):
         return known[shape]
 
 
-class CriticalCycles(Curve):
+class CriticalCycles(MeshedCurve):
     """The collocation equations and one more. Meshes and scales are those of `single`, in one parameter."""
 
     longest_step = 0.15
     turn = 0.25
-    tolerance = CycleCurve.tolerance
     _age = _MESH_LIFE
 
     def __init__(self, field: FreeField, bounds: Bounds, first: Array) -> None:
         self.field, self.bounds = field, dict(bounds)
-        self.single = _Slices(self.slice(first[-1]), bounds[-2], _MESH_TOLERANCE)
+        self.single = _Slices(self.slice(first[-1]), bounds[-2], self.mesh_tolerance)
         self.single.floor = self._floor(first)
 
     def _floor(self, u: Array) -> Array:
@@ -107,18 +96,14 @@ class CriticalCycles(Curve):
     def flattened(self, point: Point) -> Point:
         """Return a point of `single`, in which the first parameter moves as fast as both do here."""
         speed = max(np.linalg.norm(point.tangent[-2:] * point.weights[-2:]), 1e-30) / point.weights[-2]
-        return Point(
-            np.append(point.u[:MARK], point.u[-2]),
-            np.append(point.tangent[:MARK], speed),
-            np.append(point.weights[:MARK], point.weights[-2]),
-        )
+        return Point(in_first(point.u), np.append(point.tangent[:MARK], speed), in_first(point.weights))
 
     def _tail_weights(self, u: Array) -> Array:
         scales = [max(parameter_scale(u[i], *self.bounds[i]), 1e-4 * abs(u[i])) for i in (-2, -1)]
         return np.array([0.0, *np.reciprocal(scales)])
 
     def weights(self, u: Array) -> Array:
-        return np.append(self.single.weights(np.append(u[:MARK], u[-2]))[:-1], self._tail_weights(u))
+        return np.append(self.single.weights(in_first(u))[:-1], self._tail_weights(u))
 
     def outline(self, point: Point) -> tuple[Array, Array, Array]:
         own = zip(self.single.outline(self.flattened(point)), super().outline(point), strict=True)
@@ -135,12 +120,7 @@ class CriticalCycles(Curve):
         return correction, tangent
 
     def trusts(self, step: Step) -> bool:
-        """Refuse what one parameter would: to pass a Hopf point or a halving, hide turns, outrun the mesh."""
-        before, after = self.orbit(step.start.u), self.orbit(step.end.u)
-        weights = step.start.weights[: self.field.size]
-        old, new = ((o.values[:, 0] - o.values[:, 0].mean(axis=0)) * weights for o in (before, after))
-        if np.vdot(old, new) < 0.5 * np.vdot(old, old):
-            return False
+        """Refuse also to pass a halving, or to hide turns of either parameter."""
         new = self.single.asymmetry(self.flattened(step.end))
         if np.abs(new).max() < 0.3:
             old = self.single.asymmetry(self.flattened(step.start))
@@ -150,7 +130,7 @@ class CriticalCycles(Curve):
             self.single._noise = 1e-10 / view.start.weights[-1]
             if self.single._may_hide_folds(view):
                 return False
-        return after.error <= max(_ERROR_GROWTH * _MESH_TOLERANCE, 3 * before.error)
+        return super().trusts(step)
 
     def _remeshed(self, point: Point) -> Point | None:
         flat, self.single.field = self.flattened(point), self.slice(point.u[-1])
@@ -164,7 +144,7 @@ class CriticalCycles(Curve):
     def prepare(self, point: Point) -> Point:
         """Renew the scales, and the mesh when it is due: it moves with the orbit, so it lasts a few steps."""
         self._age += 1
-        if self._age < _MESH_LIFE and self.orbit(point.u).error < 30 * _MESH_TOLERANCE:
+        if self._age < _MESH_LIFE and self.orbit(point.u).error < 30 * self.mesh_tolerance:
             return self._rescaled(point)
         return self.renewed(point)
 
@@ -176,18 +156,17 @@ class CriticalCycles(Curve):
     def renewed(self, point: Point) -> Point:
         """Solve again on a mesh that spreads the error evenly."""
         self._age = 0
-        for _ in range(4):
-            guess = self._remeshed(point)
-            better = guess and correct(self, guess.u, self._across(guess), guess.weights)
-            if not better:
-                return self._rescaled(point)
-            point = better
-            if self.orbit(point.u).error < 30 * _MESH_TOLERANCE:
-                break
-        return point
+        return self._renewal(point)[0]
 
-    def _across(self, point: Point) -> Array:
-        return point.normal
+
+def in_first(u: Array) -> Array:
+    """Drop the mark and the second parameter, which leaves the unknowns of a cycle in the first."""
+    return np.append(u[:MARK], u[-2])
+
+
+def along_parameters(point: Point) -> Array:
+    """Return the normal that holds the place on the curve by the parameters alone."""
+    return np.append(np.zeros(len(point.u) - 2), point.normal[-2:])
 
 
 def _swapped(step: Step) -> Step:

@@ -1,8 +1,9 @@
 """What all curves of bifurcations in two parameters have in common."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -91,13 +92,12 @@ class BifurcationCurve(Report):
 class EquilibriumCurve(BifurcationCurve):
     """A curve of bifurcations of equilibria, whose path has the two `slopes` as its first tests."""
 
+    _equations: Callable[[FreeField, Array], tuple[Array, Array]]
+
     def __init__(self, field: FreeField, path: Path) -> None:
         self._field, self._path = field, path
         self._names = (*field.model.variables, *field.parameters)
         self.parameters = field.parameters
-
-    @abstractmethod
-    def _equations(self, u: Array) -> tuple[Array, Array]: ...
 
     def _index(self, name: str) -> int:
         if name not in self._names:
@@ -117,7 +117,8 @@ class EquilibriumCurve(BifurcationCurve):
     def crossings(self, name: str, value: float) -> list[dict[str, float]]:
         """Solve for the points at which a parameter or a variable has this value."""
         self._index(name)
-        found = crossings(self._equations, self._path.u, lambda u: self._named(u)[name] - value)
+        equations = partial(self._equations, self._field)
+        found = crossings(equations, self._path.u, lambda u: self._named(u)[name] - value)
         return [self._named(u) for u in found]
 
     def _turns(self, index: int) -> list[dict[str, float]]:

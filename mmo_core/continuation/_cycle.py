@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from mmo_core.continuation._arclength import Array
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._floquet import Spectrum, spectrum
-from mmo_core.continuation._orbit import GAUSS, GAUSS_WEIGHTS, NODES, Orbit, basis
+from mmo_core.continuation._orbit import AVERAGE, NODES, Orbit
 from mmo_core.equations._model import Model
 from mmo_core.simulation._quantity import Quantity
 
@@ -51,6 +51,11 @@ class Cycle:
         """The orbit in all the model's variables."""
         orbit = Orbit.unpack(self._u, self._field.size)
         return Orbit(self._field.whole(orbit.values), orbit.durations)
+
+    def _orbit_in(self, field: FreeField) -> Orbit:
+        """The orbit in the variables that a field keeps."""
+        orbit = self._orbit
+        return Orbit(field.reduced(orbit.values), orbit.durations)
 
     @property
     def model(self) -> Model:
@@ -114,9 +119,7 @@ class Cycle:
 
         def integrals(begins: Array, widths: Array) -> Array:
             times = begins[:, None] + widths[:, None] * NODES
-            return widths * (
-                reading(orbit(times.ravel())).reshape(times.shape) @ (GAUSS_WEIGHTS @ basis(GAUSS))
-            )
+            return widths * (reading(orbit(times.ravel())).reshape(times.shape) @ AVERAGE)
 
         while len(begins):
             whole, widths = integrals(begins, widths), np.tile(widths / 2, 2)

@@ -104,9 +104,8 @@ def _beside_hopf_points(steps: Steps) -> Iterator[Sample]:
             field = hopf._field
             rates = np.linalg.eigvals(field.jacobian(np.append(hopf._u[: field.size], hopf.value))).real
             others = hopf.period * rates[np.argsort(np.abs(rates))[2:]]
-            change = np.sort(np.append(others, 0.0)).clip(-1, 1) - np.sort(first.log_multipliers.real).clip(
-                -1, 1
-            )
+            at_birth = np.sort(np.append(others, 0.0)).clip(-1, 1)
+            change = at_birth - np.sort(first.log_multipliers.real).clip(-1, 1)
             if np.abs(others).min() < min(2 * np.abs(change).max(), 1):
                 yield from (
                     steps.at(hopf.position + x * (first.position - hopf.position)) for x in (0.02, 0.2)
@@ -136,9 +135,8 @@ def _unclear(steps: Steps, turns: Sequence[Cycle], samples: list[Sample]) -> Ite
         if not (i in dips or kinds or outside[i] or rotating[i]):
             continue
         real = int(_passes(before, after, 1)) + int(_passes(before, after, -1))
-        plain = (real, outside[i], rotating[i]) in ((1, 1, 0), (2, 0, 0), (0, 2, 2)) or real == outside[
-            i
-        ] == 0
+        change = real, outside[i], rotating[i]
+        plain = change in ((1, 1, 0), (2, 0, 0), (0, 2, 2)) or change[:2] == (0, 0)
         if i in dips or not plain or ("fold" in kinds and not _passes(before, after, 1)):
             yield i
 

@@ -136,7 +136,7 @@ class CycleBranch(Report):
             return steps.dips(samples, values)
 
         cycles = [sample.cycle for sample in steps.refined(self._samples, dips, rounds=20)]
-        return _zeros(steps, cycles, [remembered(cycle) for cycle in cycles], condition)
+        return _zeros(steps, cycles, remembered)
 
     def at(self, value: float) -> tuple[Cycle, ...]:
         """Solve for every cycle of the branch at one parameter value."""
@@ -151,9 +151,7 @@ class CycleBranch(Report):
                 tip = steps.turn(low, high)
                 cycles += [tip] if low < tip.position < high else []
         cycles.sort(key=lambda cycle: cycle.position)
-        return _zeros(
-            steps, cycles, [cycle.value - value for cycle in cycles], lambda cycle: cycle.value - value
-        )
+        return _zeros(steps, cycles, lambda cycle: cycle.value - value)
 
     @cached_property
     def period_maxima(self) -> tuple[Cycle, ...]:
@@ -184,18 +182,13 @@ class CycleBranch(Report):
 
     def _summary(self) -> tuple[str, list[str], list[list[str]]]:
         rows = [[str(c.kind), f"{c.value:.11g}", f"{c.period:.8g}"] for c in self.bifurcations]
-        return (
-            f"{len(self)} cycles{held(self.conserved)}. {self.reason}",
-            ["kind", self.parameter, "period"],
-            rows,
-        )
+        headline = f"{len(self)} cycles{held(self.conserved)}. {self.reason}"
+        return headline, ["kind", self.parameter, "period"], rows
 
 
-def _zeros(
-    steps: Steps, cycles: Sequence[Cycle], values: Sequence[float], condition: Callable[[Cycle], float]
-) -> tuple[Cycle, ...]:
+def _zeros(steps: Steps, cycles: Sequence[Cycle], condition: Callable[[Cycle], float]) -> tuple[Cycle, ...]:
     """Solve for the zeros of a condition that its values on some cycles show."""
-    signs = np.sign(values)
+    signs = np.sign([condition(cycle) for cycle in cycles])
     found = [cycles[i] for i in np.flatnonzero(signs == 0).tolist()]
     for i in np.flatnonzero(signs[:-1] * signs[1:] < 0).tolist():
         low, high = cycles[i].position, cycles[i + 1].position

@@ -5,13 +5,12 @@ from itertools import combinations, permutations
 import numpy as np
 
 from mmo_core.continuation._arclength import Array, Bounds, Point, Step, correct
-from mmo_core.continuation._collocation import _VALUES
 from mmo_core.continuation._condensed import Condensed
-from mmo_core.continuation._critical_cycles import MARK, CriticalCycles
+from mmo_core.continuation._critical_cycles import MARK, CriticalCycles, along_parameters
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._floquet import estimate, straight_pieces
-from mmo_core.continuation._orbit import DEGREE, GAUSS_WEIGHTS
+from mmo_core.continuation._orbit import DEGREE, GAUSS_WEIGHTS, VALUES
 
 _SHIFT = -1.7  # any number that is seldom a multiplier
 SETTLED = 1e-8  # the change of the parameters, against their scales, if the period grew by a factor e
@@ -95,9 +94,9 @@ class PlanarFolds(CriticalCycles):
             return [*(divergence.diff(x) for x in (*system.state_symbols, *free)), divergence]
 
         function = system.function(("divergence", *self.field.indices), expressions)
-        values = function.rows((_VALUES @ orbit.pieces).reshape(-1, n), self.field.values(u[-2:]))
+        values = function.rows((VALUES @ orbit.pieces).reshape(-1, n), self.field.values(u[-2:]))
         values = values.reshape(-1, DEGREE, n + 3) * np.outer(orbit.durations, GAUSS_WEIGHTS)[:, :, None]
-        nodes, totals = _VALUES.T @ values[:, :, :n] * orbit.scale, values[:, :, n:].sum(axis=1)
+        nodes, totals = VALUES.T @ values[:, :, :n] * orbit.scale, values[:, :, n:].sum(axis=1)
         parts = [nodes[:, 1:].reshape(linear.count, -1), nodes[:, 0], totals[:, -1], totals]
         return linear.reduced(np.column_stack(parts)), None
 
@@ -147,14 +146,12 @@ class Homoclinics(CriticalCycles):
         return float(np.log(cycle.period))
 
     def condition(self, linear: Condensed, u: Array) -> tuple[Array, None]:
-        orbit, row = linear.orbit, linear.covector()
-        row[:, -4] = orbit.durations / orbit.period
-        row[0, -1] = np.log(orbit.period) - u[MARK]
-        return linear.reduced(row), None
+        orbit, row = linear.orbit, np.zeros((linear.count, self.field.size + 1))
+        row[:, -1] = orbit.durations / orbit.period
+        return np.append(row, [0.0, 0.0, np.log(orbit.period) - u[MARK]]), None
 
     def _across(self, point: Point) -> Array:
-        """Hold the place along the curve by the parameters, since a new period moves the whole mesh."""
-        return np.append(np.zeros(len(point.u) - 2), point.normal[-2:])
+        return along_parameters(point)  # a new period moves the whole mesh
 
     def _marked(self, point: Point, change: float) -> Array:
         u = point.u.copy()
@@ -174,9 +171,8 @@ class Homoclinics(CriticalCycles):
         for share in change, change / 3, change / 10:
             other = correct(self, self._marked(point, share), self._across(point), point.weights)
             if other:
-                return other, float(
-                    np.linalg.norm((other.u - point.u)[-2:] * point.weights[-2:]) / abs(share)
-                )
+                moved = float(np.linalg.norm((other.u - point.u)[-2:] * point.weights[-2:]))
+                return other, moved / abs(share)
         return None, self.drift(point)
 
     def trusts(self, step: Step) -> bool:

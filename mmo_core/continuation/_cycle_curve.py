@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mmo_core.continuation._arclength import Array, Point, Step, locate, point_at, sign_changes
-from mmo_core.continuation._critical_cycles import MARK, CriticalCycles
+from mmo_core.continuation._critical_cycles import CriticalCycles, in_first
 from mmo_core.continuation._curves import BifurcationCurve, SpecialPoint, is_cusp, slopes
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_conditions import Homoclinics
@@ -78,20 +78,15 @@ class CycleBifurcationCurve(BifurcationCurve):
 
     @cached_property
     def cycles(self) -> tuple[Cycle, ...]:
+        kind = self.kind.removesuffix(" of cycles")
         return tuple(
-            Cycle(
-                self._curve.slice(row.u[-1]),
-                np.append(row.u[:MARK], row.u[-2]),
-                i,
-                self.kind.removesuffix(" of cycles") if row.step else "hopf",
-            )
+            Cycle(self._curve.slice(row.u[-1]), in_first(row.u), i, kind if row.step else "hopf")
             for i, row in enumerate(self._rows)
         )
 
     def _named(self, u: Array) -> dict[str, float]:
-        return {"period": self._curve.orbit(u).period} | dict(
-            zip(self.parameters, u[-2:].tolist(), strict=True)
-        )
+        parameters = dict(zip(self.parameters, u[-2:].tolist(), strict=True))
+        return {"period": self._curve.orbit(u).period} | parameters
 
     def _turns(self, index: int) -> list[dict[str, float]]:
         start = self._halves[1][0] if index in self._first_turns else None
@@ -117,9 +112,7 @@ class CycleBifurcationCurve(BifurcationCurve):
             share, ends = (value - here.u[index]) / (there.u[index] - here.u[index]), self._named(there.u)
             return {name: float(x + share * (ends[name] - x)) for name, x in self._named(here.u).items()}
         within = here.s, there.s if there.step is here.step else here.step.length
-        point = locate(self._curve, here.step, lambda p: p.u[index] - value, within=within, tolerance=1e-10)[
-            1
-        ]
+        _, point = locate(self._curve, here.step, lambda p: p.u[index] - value, within, tolerance=1e-10)
         return self._named(point.u)
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from tqdm import tqdm
 
-from mmo_core.continuation._arclength import Array, Point, Stalled, Step, axis, correct, locate, walk
+from mmo_core.continuation._arclength import Array, Point, Step, axis, correct, walk
 from mmo_core.continuation._collocation import MOST_INTERVALS
-from mmo_core.continuation._critical_cycles import MARK, CriticalCycles
+from mmo_core.continuation._critical_cycles import MARK, CriticalCycles, along_parameters
 from mmo_core.continuation._cycle_conditions import SETTLED, Homoclinics, Tori
 from mmo_core.continuation._cycle_curve import Half
-from mmo_core.continuation._cycle_ends import is_homoclinic
+from mmo_core.continuation._cycle_ends import closing, counted, is_homoclinic
 from mmo_core.continuation._fold_curve import fold_curve
 from mmo_core.continuation._hopf_curve import hopf_curve
 from mmo_core.continuation._orbit import Orbit
@@ -50,8 +49,8 @@ def follow(curve: CriticalCycles, first: Point, max_steps: int, progress: bool) 
     while half.end == "stalled":
         firm = max((i + 1 for i, step in enumerate(half.steps) if step.length > _FIRM), default=0)
         last = half.steps[firm - 1].end if firm else first
-        guess, across = curve.alternative(last.u), np.append(np.zeros(len(last.u) - 2), last.normal[-2:])
-        start = None if guess is None else correct(curve, guess, across, last.weights)
+        guess = curve.alternative(last.u)
+        start = None if guess is None else correct(curve, guess, along_parameters(last), last.weights)
         if start is None or np.abs((start.u - last.u) * last.weights)[-2:].max() > 1e-6:
             break
         start.u[-2:] = last.u[-2:]
@@ -67,42 +66,40 @@ def _onwards(
 ) -> Half:
     widest = np.max([curve.orbit(point.u).scale for point in (first, *(step.end for step in steps))], axis=0)
     end, lingering, tried = "max_steps", 0, np.inf
-    ahead = walk(curve, start, curve.bounds)
-    with tqdm(desc="cycles", unit=" steps", delay=3, leave=False, disable=not progress) as counter:
-        while end == "max_steps" and len(steps) < max_steps:
-            if (step := _next(curve, ahead)) is None:
-                end = "stalled"
-                break
-            orbit = curve.orbit(step.end.u)
-            widest = np.maximum(widest, orbit.scale)
-            if isinstance(curve, Homoclinics):
-                if curve.drift(step.end) > 100 * SETTLED:
-                    end = "unsettled"
-                    break
-            else:
-                lingering = lingering + 1 if is_homoclinic(curve.single, curve.flattened(step.end)) else 0
-            if step.bound == MARK:
-                end = "1:1 resonance" if step.end.u[MARK] > 0 else "1:2 resonance"
-            elif step.bound is not None:
-                end = "range"
-            elif len(steps) > 2 and (closed := _closing(curve, step, first)):
-                step, end = closed, "closed"
-            elif _asymmetry(curve, step.end) < _HALVED:
-                end = "period-doubling"
-            elif lingering >= 2:
-                end = "homoclinic"
-            elif len(orbit.durations) > MOST_INTERVALS:
-                end = "max_intervals"
-            elif len(steps) > 10 and max(old.length for old in steps[-10:]) < _CRAWL:
-                end = "stalled"
-            if step.length > 0:
-                steps.append(step)
-            size = _size(orbit, widest)
-            if end == "max_steps" and size < min(0.1, tried / 2) and _gap(curve, step.end) < _TIP:
-                tried = size
-                if tip := _tip(curve, step.end, vanishing=size < 1e-3):
-                    return Half(steps, *tip)
-            counter.update()
+    ahead = counted(walk(curve, start, curve.bounds), progress, lambda u: f"at {u[-2]:.8g}, {u[-1]:.8g}")
+    while end == "max_steps" and len(steps) < max_steps:
+        if (step := _next(curve, ahead)) is None:
+            end = "stalled"
+            break
+        orbit = curve.orbit(step.end.u)
+        widest = np.maximum(widest, orbit.scale)
+        if not isinstance(curve, Homoclinics):
+            lingering = lingering + 1 if is_homoclinic(curve.single, curve.flattened(step.end)) else 0
+        elif curve.drift(step.end) > 100 * SETTLED:
+            end = "unsettled"
+            break
+        if step.bound == MARK:
+            end = "1:1 resonance" if step.end.u[MARK] > 0 else "1:2 resonance"
+        elif step.bound is not None:
+            end = "range"
+        elif len(steps) > 2 and (closed := closing(curve, step, first, 2)):
+            step, end = closed, "closed"
+            step.end.u[-2:] = first.u[-2:]
+        elif _asymmetry(curve, step.end) < _HALVED:
+            end = "period-doubling"
+        elif lingering >= 2:
+            end = "homoclinic"
+        elif len(orbit.durations) > MOST_INTERVALS:
+            end = "max_intervals"
+        elif len(steps) > 10 and max(old.length for old in steps[-10:]) < _CRAWL:
+            end = "stalled"
+        if step.length > 0:
+            steps.append(step)
+        size = _size(orbit, widest)
+        if end == "max_steps" and size < min(0.1, tried / 2) and _gap(curve, step.end) < _TIP:
+            tried = size
+            if tip := _tip(curve, step.end, vanishing=size < 1e-3):
+                return Half(steps, *tip)
     last = steps[-1].end if steps else start
     if end == "stalled" and _asymmetry(curve, last) < 10 * _HALVED:  # the mesh tells the two loops apart
         end = "period-doubling"
@@ -115,9 +112,7 @@ def _next(curve: CriticalCycles, ahead: Iterator[Step]) -> Step | None:
     """Take a step, whose error is the square of the last correction. Located points need more care."""
     fine, curve.tolerance = curve.tolerance, 1e-5
     try:
-        return next(ahead)
-    except Stalled:
-        return None
+        return next(ahead, None)
     finally:
         curve.tolerance = fine
 
@@ -128,24 +123,6 @@ def _asymmetry(curve: CriticalCycles, point: Point) -> float:
 
 def _size(orbit: Orbit, widest: Array) -> float:
     return float((np.ptp(orbit.values, axis=(0, 1)) / widest).max())
-
-
-def _closing(curve: CriticalCycles, step: Step, first: Point) -> Step | None:
-    """Return the part of a step that leads back to the first cycle, if it passes through it."""
-
-    def ahead(point: Point) -> float:
-        return float((point.u[-2:] - first.u[-2:]) @ first.normal[-2:])
-
-    if not ahead(step.start) < 0 <= ahead(step.end):
-        return None
-    length, point = locate(curve, step, ahead, tolerance=1e-9)
-    if np.abs((point.u[-2:] - first.u[-2:]) * first.weights[-2:]).max() > 1e-6:
-        return None
-    if not np.allclose(curve.orbit(point.u).scale, curve.orbit(first.u).scale, rtol=0.02, atol=0):
-        return None
-    return Step(
-        step.start, length, Point(np.append(point.u[:-2], first.u[-2:]), point.tangent, point.weights)
-    )
 
 
 def _remaining(curve: CriticalCycles, point: Point) -> Array:
@@ -188,10 +165,8 @@ def _tip(curve: CriticalCycles, point: Point, *, vanishing: bool) -> tuple[str, 
     for special in candidates:
         values = np.array(list(special.point.values()))
         state, place = field.reduced(values[:-2]), values[-2:]
-        inside = (
-            np.abs((state - orbit.mean()) / np.maximum(orbit.scale, 1 / point.weights[: field.size])).max()
-            < 2
-        )
+        scale = np.maximum(orbit.scale, 1 / point.weights[: field.size])
+        inside = np.abs((state - orbit.mean()) / scale).max() < 2
         if special.kind == kind and inside and np.linalg.norm((place - free) * weights) < reach:
             return kind, collapsed(state, place, _period(curve, point, state, place))
     if not vanishing:

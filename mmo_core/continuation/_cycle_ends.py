@@ -1,9 +1,13 @@
-"""The natural ends of a branch of cycles: a Hopf point, a homoclinic limit, a halving, or its beginning."""
+"""The natural ends of a walk along cycles: a Hopf point, a homoclinic limit, a halving, or its beginning."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
+from tqdm import tqdm
 
-from mmo_core.continuation._arclength import Array, Point, Step, axis, correct, locate
-from mmo_core.continuation._collocation import CycleCurve
+from mmo_core.continuation._arclength import Array, Point, Stalled, Step, axis, correct, cut
+from mmo_core.continuation._collocation import CycleCurve, MeshedCurve
 from mmo_core.continuation._cycle_starts import joins_hopf
 from mmo_core.continuation._hopf import critical_mode, hopf_equations
 from mmo_core.continuation._orbit import Orbit
@@ -13,6 +17,16 @@ _HARMONIC = 1e-3  # how closely a small cycle's linearisation must match a Hopf 
 _NEAR = 0.02  # in amplitudes
 _GRAZING = 2e-3  # the least speed, in amplitudes per period
 _SETTLED = 1e-9  # the change of the parameter, against its scale, while the period grows by a factor e
+
+
+def counted(steps: Iterator[Step], progress: bool, place: Callable[[Array], str]) -> Iterator[Step]:
+    """Yield the steps until they stall, and show a counter if that takes long."""
+    counter = tqdm(desc="cycles", unit=" steps", delay=3, leave=False, disable=not progress)
+    with counter, suppress(Stalled):
+        for step in steps:
+            yield step
+            counter.set_postfix_str(place(step.end.u), refresh=False)
+            counter.update()
 
 
 def hopf_ahead(curve: CycleCurve, point: Point) -> Array | None:
@@ -78,19 +92,23 @@ def halving(curve: CycleCurve, step: Step) -> Step | None:
     before, after = curve.asymmetry(step.start), curve.asymmetry(step.end)
     if np.vdot(before, after) >= 0:
         return None
-    length, point = locate(curve, step, lambda p: float(np.vdot(before, curve.asymmetry(p))), tolerance=1e-5)
-    return Step(step.start, length, point) if np.abs(curve.asymmetry(point)).max() < 1e-3 else None
+    part = cut(curve, step, lambda point: float(np.vdot(before, curve.asymmetry(point))), 1e-5)
+    return part if np.abs(curve.asymmetry(part.end)).max() < 1e-3 else None
 
 
-def closing(curve: CycleCurve, step: Step, first: Point) -> Step | None:
-    """Return the part of a step that leads back to the first cycle, if it passes through it."""
-    value = first.u[-1]
-    if (step.start.u[-1] - value) * (step.end.u[-1] - value) >= 0:
+def closing(curve: MeshedCurve, step: Step, first: Point, free: int) -> Step | None:
+    """Return the part of a step that leads back to the first cycle, if it does, with `free` parameters."""
+
+    def ahead(point: Point) -> float:
+        return float((point.u[-free:] - first.u[-free:]) @ first.normal[-free:])
+
+    if not ahead(step.start) < 0 <= ahead(step.end):
         return None
-    length, point = locate(curve, step, lambda point: point.u[-1] - value, tolerance=1e-9)
-    here, there = curve.orbit(point.u), curve.orbit(first.u)
-    same = abs(here.period / there.period - 1) < 1e-6 and np.allclose(
-        here.scale, there.scale, rtol=0.02, atol=0
-    )
-    same = same and np.abs((here.mean() - there.mean()) / there.scale).max() < 1e-5
-    return Step(step.start, length, point) if same and point.tangent[-1] * first.tangent[-1] > 0 else None
+    part = cut(curve, step, ahead, 1e-9)
+    here, there = curve.orbit(part.end.u), curve.orbit(first.u)
+    if free > 1:
+        same = np.abs((part.end.u[-free:] - first.u[-free:]) * first.weights[-free:]).max() <= 1e-6
+    else:  # one parameter value may have many cycles
+        same = abs(here.period / there.period - 1) < 1e-6
+        same = same and np.abs((here.mean() - there.mean()) / there.scale).max() < 1e-5
+    return part if same and np.allclose(here.scale, there.scale, rtol=0.02, atol=0) else None

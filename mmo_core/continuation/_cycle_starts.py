@@ -54,12 +54,12 @@ def beside_hopf(curve: CycleCurve, hopf: Array, period: float | None) -> Point:
             if np.abs(dual @ nonlinear).max() < _WEAK * frequency * amplitude:
                 break
             amplitude /= 2
-    found = None
+    found, centre = None, hopf_cycle(field, hopf, period).u
     for attempt in range(9):
         guess = _harmonic(state, amplitude * mode, frequency).pack(hopf[-1])
         weights = curve.weights(guess)
         # Variables that hardly take part in the mode are still to find their amplitudes.
-        point = correct(curve, guess, (guess - curve.shrunk(guess)) * weights**2, weights, patience=14)
+        point = correct(curve, guess, (guess - centre) * weights**2, weights, patience=14)
         if point:
             found = point
             if low <= point.u[-1] <= high and joins_hopf(curve, point, hopf[-1]):

@@ -95,13 +95,7 @@ class Steps:
         """Return the cycle at which `test` vanishes, between two positions in one step."""
         origin, way, step = self._step(int(low))
         near, far = sorted(abs(position - origin) * step.length for position in (low, high))
-        s, point = locate(
-            self.curve,
-            step,
-            lambda point: np.nan_to_num(test(point)),
-            within=(near, far),
-            tolerance=tolerance,
-        )
+        s, point = locate(self.curve, step, lambda p: np.nan_to_num(test(p)), (near, far), tolerance)
         return self.cycle(point, origin + way * s / step.length, kind)
 
     def bridge(self, position: float) -> tuple[Bridge, Callable[[float, str], Cycle]]:

@@ -2,25 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
-from tqdm import tqdm
 
-from mmo_core.continuation._arclength import Array, Point, Stalled, locate, walk
+from mmo_core.continuation._arclength import Array, Point, cut, walk
 from mmo_core.continuation._collocation import FINEST_TOLERANCE, MOST_INTERVALS, CycleCurve
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_branch import CycleBranch, Station
-from mmo_core.continuation._cycle_ends import closing, grazes_equilibria, halving, hopf_ahead, is_homoclinic
+from mmo_core.continuation._cycle_ends import (
+    closing,
+    counted,
+    grazes_equilibria,
+    halving,
+    hopf_ahead,
+    is_homoclinic,
+)
 from mmo_core.continuation._cycle_starts import beside_hopf, from_samples, from_simulation, hopf_cycle
 from mmo_core.continuation._equilibria import Bifurcation
 from mmo_core.continuation._field import FreeField
-from mmo_core.continuation._orbit import Orbit
 from mmo_core.equations._checks import span_around, whole_number
 from mmo_core.equations._errors import ModelError, SolverError
 from mmo_core.simulation._trajectory import Trajectory
 
-Stations = tuple[list[Station], tuple[str, str]]  # with the reasons for their two ends
-_WAYS = {None: (1, -1), "up": (1,), "down": (-1,)}
 _REASONS = {
     "start": "the given cycle",
     "hopf": "a Hopf point",
@@ -42,10 +46,23 @@ _GRAZING = (
 
 @dataclass(frozen=True)
 class Limits:
-    max_steps: int
-    max_period: float
-    until: Callable[[Cycle], bool] | None
-    progress: bool
+    """The options that `continue_cycles` and `switch_branch` share."""
+
+    max_steps: int = 1000
+    max_period: float | None = None
+    until: Callable[[Cycle], bool] | None = None
+    tolerance: float = 1e-9
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        tolerance, period, until = self.tolerance, self.max_period, self.until
+        if not (isinstance(tolerance, Real) and FINEST_TOLERANCE <= float(tolerance) <= 1e-4):
+            raise ModelError(f"tolerance must lie between {FINEST_TOLERANCE:g} and 1e-4; got {tolerance!r}")
+        if period is not None and not (isinstance(period, Real) and float(period) > 0):
+            raise ModelError(f"max_period must be a positive number; got {period!r}")
+        if until is not None and not callable(until):
+            raise ModelError(f"until must be a function, such as lambda c: c.period > 100; got {until!r}")
+        whole_number(self.max_steps, "max_steps")
 
 
 def continue_cycles(
@@ -54,10 +71,10 @@ def continue_cycles(
     *,
     parameter: str | None = None,
     direction: str | None = None,
-    max_steps: int = 1000,
+    max_steps: int = Limits.max_steps,
     max_period: float | None = None,
     until: Callable[[Cycle], bool] | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = Limits.tolerance,
     progress: bool = True,
 ) -> CycleBranch:
     """Follow a periodic orbit, stable or not, as one parameter varies: round folds and through explosions.
@@ -96,57 +113,35 @@ def continue_cycles(
     name = field.parameters[0]
     span = span_around(name, span, field.model.parameters[name])
     field = field.holding_totals(np.append(_state(start), field.model.parameters[name]), [span])
-    if direction not in tuple(_WAYS) or (direction and isinstance(start, Bifurcation)):
+    if direction not in (None, "up", "down") or (direction and isinstance(start, Bifurcation)):
         raise ModelError(f'direction is "up" or "down", and only for a start from a cycle; got {direction!r}')
-
-    def follow(curve: CycleCurve, limits: Limits) -> Stations:
-        if isinstance(start, Bifurcation):
-            return _from_hopf(curve, start, limits)
-        first = from_simulation(curve, start) if isinstance(start, Trajectory) else _restart(curve, start)
-        return both_ways(curve, first, _WAYS[direction], limits)
-
-    return cycle_branch(field, span, follow, max_steps, max_period, until, tolerance, progress)
-
-
-def cycle_branch(
-    field: FreeField,
-    span: tuple[float, float],
-    follow: Callable[[CycleCurve, Limits], Stations],
-    max_steps: int = 1000,
-    max_period: float | None = None,
-    until: Callable[[Cycle], bool] | None = None,
-    tolerance: float = 1e-9,
-    progress: bool = True,
-) -> CycleBranch:
-    if not (isinstance(tolerance, int | float) and FINEST_TOLERANCE <= tolerance <= 1e-4):
-        raise ModelError(f"tolerance must lie between {FINEST_TOLERANCE:g} and 1e-4; got {tolerance!r}")
-    if max_period is not None and not (isinstance(max_period, int | float) and max_period > 0):
-        raise ModelError(f"max_period must be a positive number; got {max_period!r}")
-    if until is not None and not callable(until):
-        raise ModelError(f"until must be a function, such as lambda cycle: cycle.period > 100; got {until!r}")
+    limits = Limits(max_steps, max_period, until, tolerance, progress)
     curve = CycleCurve(field, span, tolerance)
-    limits = Limits(whole_number(max_steps, "max_steps"), max_period or np.inf, until, progress)
-    stations, ends = follow(curve, limits)
-    first, last = _reason(curve, ends[0], stations[0].u), _reason(curve, ends[1], stations[-1].u)
-    return CycleBranch(curve, stations, ends, f"From {first} to {last}.")
+    if isinstance(start, Bifurcation):
+        return _from_hopf(curve, start, limits)
+    first = from_simulation(curve, start) if isinstance(start, Trajectory) else _restart(curve, start)
+    return both_ways(curve, first, limits, direction)
+
+
+def _branch(curve: CycleCurve, stations: list[Station], beginning: str, end: str) -> CycleBranch:
+    first, last = _reason(curve, beginning, stations[0].u), _reason(curve, end, stations[-1].u)
+    return CycleBranch(curve, stations, (beginning, end), f"From {first} to {last}.")
 
 
 def _reason(curve: CycleCurve, end: str, u: Array) -> str:
-    orbit = curve.orbit(u)
-    words = _GRAZING if end == "stalled" and grazes_equilibria(orbit) else _REASONS[end]
-    return f"{words} ({curve.field.parameters[0]} = {u[-1]:.10g}, period {orbit.period:.6g})"
+    words = _GRAZING if end == "stalled" and grazes_equilibria(curve.orbit(u)) else _REASONS[end]
+    return f"{words} ({_place(curve, u)})"
+
+
+def _place(curve: CycleCurve, u: Array) -> str:
+    return f"{curve.field.parameters[0]} = {u[-1]:.10g}, period {curve.orbit(u).period:.6g}"
 
 
 def _state(start: Bifurcation | Trajectory | Cycle) -> Array:
     """Return a state with the start's conserved totals."""
-    state = (
-        start.point
-        if isinstance(start, Bifurcation)
-        else start.start
-        if isinstance(start, Cycle)
-        else start.end
-    )
-    return start.model._vector(state)
+    if isinstance(start, Trajectory):
+        return start.model._vector(start.end)
+    return start.model._vector(start.start if isinstance(start, Cycle) else start.point)
 
 
 def _free_field(start: object, parameter: str | None) -> FreeField:
@@ -173,34 +168,32 @@ def _free_field(start: object, parameter: str | None) -> FreeField:
     return FreeField(start.model, [parameter])
 
 
-def _from_hopf(curve: CycleCurve, hopf: Bifurcation, limits: Limits) -> Stations:
+def _from_hopf(curve: CycleCurve, hopf: Bifurcation, limits: Limits) -> CycleBranch:
     u = np.append(curve.field.reduced(_state(hopf)), hopf.value)
     birth, first = Station.at(hopf_cycle(curve.field, u, hopf.period)), beside_hopf(curve, u, hopf.period)
     if not curve.span[0] <= first.u[-1] <= curve.span[1]:
-        return [birth], ("hopf", "range")
-    stations, end = _follow(curve, first, replace(limits, max_steps=limits.max_steps - 1), may_close=False)
-    return [birth, *stations], ("hopf", end)
+        return _branch(curve, [birth], "hopf", "range")
+    stations, end = _follow(curve, first, limits, taken=1)
+    return _branch(curve, [birth, *stations], "hopf", end)
 
 
-def from_doubling(curve: CycleCurve, birth: Point, first: Point, limits: Limits) -> Stations:
-    stations, end = _follow(curve, curve.prepare(first), limits, may_close=False)
-    return [Station.at(birth, float(birth.normal @ (first.u - birth.u))), *stations], ("period-doubling", end)
+def from_doubling(curve: CycleCurve, birth: Point, first: Point, limits: Limits) -> CycleBranch:
+    stations, end = _follow(curve, curve.prepare(first), limits)
+    length = float(birth.normal @ (first.u - birth.u))
+    return _branch(curve, [Station.at(birth, length), *stations], "period-doubling", end)
 
 
-def both_ways(curve: CycleCurve, first: Point, ways: tuple[int, ...], limits: Limits) -> Stations:
-    stations, end = _follow(curve, first if ways[0] > 0 else first.reversed(), limits, may_close=True)
-    if end == "closed":
-        return stations, (end, end)
-    if len(ways) == 1:
-        return stations, ("start", end)
-    back, beginning = _follow(curve, first.reversed(), limits, may_close=False)
+def both_ways(curve: CycleCurve, first: Point, limits: Limits, only: str | None = None) -> CycleBranch:
+    stations, end = _follow(curve, first.reversed() if only == "down" else first, limits, may_close=True)
+    if only or end == "closed":
+        return _branch(curve, stations, end if end == "closed" else "start", end)
+    back, beginning = _follow(curve, first.reversed(), limits)
     back[0] = replace(back[0], other_length=stations[0].length)
-    return [replace(station, way=-1) for station in reversed(back)] + stations[1:], (beginning, end)
+    return _branch(curve, [replace(one, way=-1) for one in reversed(back)] + stations[1:], beginning, end)
 
 
 def _restart(curve: CycleCurve, cycle: Cycle) -> Point:
-    value = curve.field.model.parameters[curve.field.parameters[0]]
-    orbit = Orbit(curve.field.reduced(cycle._orbit.values), cycle._orbit.durations)
+    value, orbit = curve.field.model.parameters[curve.field.parameters[0]], cycle._orbit_in(curve.field)
     point = from_samples(curve, orbit, cycle.t, 0.0, cycle.period, value)
     if point is None:
         raise SolverError(
@@ -209,50 +202,42 @@ def _restart(curve: CycleCurve, cycle: Cycle) -> Point:
     return point
 
 
-def _follow(curve: CycleCurve, first: Point, limits: Limits, *, may_close: bool) -> tuple[list[Station], str]:
-    """Step from one cycle to an end of the branch."""
-    name = curve.field.parameters[0]
+def _follow(
+    curve: CycleCurve, first: Point, limits: Limits, *, taken: int = 0, may_close: bool = False
+) -> tuple[list[Station], str]:
+    """Step from one cycle to an end of the branch. Some steps may count as `taken` already."""
     stations: list[Station] = []
-    last, end, lingering = first, "max_steps", 0
-    steps = walk(curve, first, {-1: curve.span})
-    with tqdm(desc="cycles", unit=" steps", delay=3, leave=False, disable=not limits.progress) as counter:
-        while end == "max_steps" and len(stations) < limits.max_steps:
-            try:
-                step = next(steps)
-            except Stalled:
-                end = "stalled"
-                break
-            orbit = curve.orbit(step.end.u)
-            lingering = lingering + 1 if is_homoclinic(curve, step.end) else 0
-            if orbit.period > limits.max_period:
-                s, point = locate(curve, step, lambda p: curve.orbit(p.u).period - limits.max_period)
-                step, end = replace(step, length=s, end=point), "max_period"
-            elif step.bound is not None:
-                end = "range"
-            elif may_close and len(stations) > 2 and (closed := closing(curve, step, first)):
-                step, end = closed, "closed"
-            elif halved := halving(curve, step):
-                step, end = halved, "period-doubling"
-            elif limits.until and limits.until(Cycle(curve.field, step.end.u, len(stations) + 1)):
-                end = "until"
-            elif lingering >= 2:
-                end = "homoclinic"
-            elif len(orbit.durations) > MOST_INTERVALS:
-                end = "max_intervals"
-            elif _crawls(stations) and grazes_equilibria(orbit):
-                end = "stalled"
-            if step.length > 0:
-                stations.append(Station.at(step.start, step.length, noise=abs(step.start.u[-1] - last.u[-1])))
-                last = step.end
-            hopf = hopf_ahead(curve, last) if end == "max_steps" else None
-            if hopf is not None and curve.span[0] <= hopf[-1] <= curve.span[1]:
-                return [
-                    *stations,
-                    Station.at(last),
-                    Station.at(hopf_cycle(curve.field, hopf, orbit.period)),
-                ], "hopf"
-            counter.set_postfix_str(f"{name} = {last.u[-1]:.10g}, period {orbit.period:.6g}", refresh=False)
-            counter.update()
+    last, end, lingering, longest = first, "max_steps", 0, limits.max_period or np.inf
+    steps = counted(walk(curve, first, {-1: curve.span}), limits.progress, lambda u: _place(curve, u))
+    while end == "max_steps" and taken + len(stations) < limits.max_steps:
+        if (step := next(steps, None)) is None:
+            end = "stalled"
+            break
+        orbit = curve.orbit(step.end.u)
+        lingering = lingering + 1 if is_homoclinic(curve, step.end) else 0
+        if orbit.period > longest:
+            step, end = cut(curve, step, lambda p: curve.orbit(p.u).period - longest), "max_period"
+        elif step.bound is not None:
+            end = "range"
+        elif may_close and len(stations) > 2 and (closed := closing(curve, step, first, 1)):
+            step, end = closed, "closed"
+        elif halved := halving(curve, step):
+            step, end = halved, "period-doubling"
+        elif limits.until and limits.until(Cycle(curve.field, step.end.u, len(stations) + 1)):
+            end = "until"
+        elif lingering >= 2:
+            end = "homoclinic"
+        elif len(orbit.durations) > MOST_INTERVALS:
+            end = "max_intervals"
+        elif _crawls(stations) and grazes_equilibria(orbit):
+            end = "stalled"
+        if step.length > 0:
+            stations.append(Station.at(step.start, step.length, noise=abs(step.start.u[-1] - last.u[-1])))
+            last = step.end
+        hopf = hopf_ahead(curve, last) if end == "max_steps" else None
+        if hopf is not None and curve.span[0] <= hopf[-1] <= curve.span[1]:
+            tip = hopf_cycle(curve.field, hopf, orbit.period)
+            return [*stations, Station.at(last), Station.at(tip)], "hopf"
     if end == "stalled" and grazes_equilibria(curve.orbit(last.u)) and _has_settled(curve, stations, last):
         # The short steps at the very end followed rounding errors.
         sound = [i for i, station in enumerate(stations[:-1]) if station.length > curve.longest_step / 8]

@@ -13,7 +13,7 @@ from mmo_core.continuation._equilibrium_start import NOT_ISOLATED, first_equilib
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._hopf import criticality, lyapunov_coefficient
 from mmo_core.continuation._report import Report, held
-from mmo_core.continuation._trace import AlgebraicCurve, Path, Zero, crossings, trace
+from mmo_core.continuation._trace import MOST_STEPS, AlgebraicCurve, Path, Zero, crossings, trace
 from mmo_core.equations._checks import span_of, whole_number
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
@@ -142,7 +142,7 @@ def continue_equilibria(
     span: tuple[float, float],
     guess: Mapping[str, float] | None = None,
     *,
-    max_steps: int = 5000,
+    max_steps: int = MOST_STEPS,
 ) -> EquilibriumBranch:
     """Follow an equilibrium as one parameter varies, round folds, until it leaves the range.
 
@@ -272,11 +272,8 @@ def _special_points(free: FreeField, path: Path) -> Iterator[tuple[Zero, Array, 
             point = branch_point(curve, lambda u: free.equations(u)[1], step, zero.s, crossing=crossing)
             if point and all(_distance(point, other) > _BLUR for other in crossed):
                 crossed.append(point)
-                yield (
-                    zero,
-                    point.u,
-                    replace(_bifurcation(free, "branch point", point.u), _along=(free, point)),
-                )
+                bifurcation = _bifurcation(free, "branch point", point.u)
+                yield zero, point.u, replace(bifurcation, _along=(free, point))
         if tests:
             frequencies = np.sort(critical.imag[rotating & (critical.imag > 0)])
             regular.append((zero, frequencies, not rotating.all()))

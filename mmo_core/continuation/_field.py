@@ -40,10 +40,8 @@ class FreeField:
             return self
         laws = conservation_laws(model, state, settings)
         if len(laws) < len(at_start):
-            totals, names = (
-                " and ".join(Totals.at(at_start, state).named(model)),
-                " or ".join(self.parameters),
-            )
+            totals = " and ".join(Totals.at(at_start, state).named(model))
+            names = " or ".join(self.parameters)
             raise ModelError(
                 f"the model conserves {totals} at the start, but not for other values of {names}, so there "
                 "is no total to hold; start the range elsewhere, or use the total to eliminate a variable"

@@ -82,9 +82,9 @@ class Pieces(NamedTuple):
         split = np.ones(len(self.widths), dtype=bool) if split is None else split
         copies = 1 + split
         second = np.cumsum(copies)[split] - 1
-        intervals, starts, widths = (x.repeat(copies) for x in (*self[:2], self.widths / copies))
+        starts, widths = self.starts.repeat(copies), (self.widths / copies).repeat(copies)
         starts[second] += widths[second]
-        return Pieces(intervals, starts, widths)
+        return Pieces(self.intervals.repeat(copies), starts, widths)
 
 
 class Estimate(NamedTuple):
@@ -217,7 +217,7 @@ def _eigenvalues(rates: Array) -> Complex:
         a, b, c, d = (rates[..., i, j] for i in (0, 1) for j in (0, 1))
         root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
         return (a + d) / 2 + np.array([root, -root])
-    return np.sort_complex(np.linalg.eigvals(rates)).transpose(2, 0, 1)[::-1].copy()
+    return np.array(np.sort_complex(np.linalg.eigvals(rates)).transpose(2, 0, 1)[::-1], complex, order="C")
 
 
 def _corrected(logarithms: Complex, z: Complex) -> tuple[Complex, Array]:

@@ -1,5 +1,6 @@
 """Curves of folds of equilibria in two parameters."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +12,10 @@ from mmo_core.continuation._hopf import singular_equations
 from mmo_core.continuation._trace import Path, trace
 
 
+def _fold_equations(field: FreeField, u: Array) -> tuple[Array, Array]:
+    return singular_equations(field, u, np.eye(field.size)[:, :, None])
+
+
 class FoldCurve(EquilibriumCurve):
     """Folds in order along a curve. ``curve["I"]`` gives a parameter or a variable at each of them.
 
@@ -18,6 +23,7 @@ class FoldCurve(EquilibriumCurve):
     """
 
     kind = "fold"
+    _equations = staticmethod(_fold_equations)
 
     def __init__(self, field: FreeField, path: Path) -> None:
         super().__init__(field, path)
@@ -33,17 +39,10 @@ class FoldCurve(EquilibriumCurve):
             elif zero.test == 2:
                 found.append(SpecialPoint("bogdanov-takens", self._named(point.u)))
             elif zero.test == 3:
-                a, b = min(_other_pairs(field, point.u), key=lambda pair: abs(_balance(*pair)))
+                a, b = min(combinations(_others(field, point.u), 2), key=lambda pair: abs(_balance(*pair)))
                 if a.imag and a == b.conjugate():  # not a neutral saddle
                     found.append(SpecialPoint("zero-hopf", self._named(point.u)))
         self.bifurcations = tuple(found)
-
-    def _equations(self, u: Array) -> tuple[Array, Array]:
-        return _fold_equations(self._field, u)
-
-
-def _fold_equations(field: FreeField, u: Array) -> tuple[Array, Array]:
-    return singular_equations(field, u, np.eye(field.size)[:, :, None])
 
 
 def _others(field: FreeField, u: Array) -> Array:
@@ -52,10 +51,6 @@ def _others(field: FreeField, u: Array) -> Array:
     if len(eigenvalues) > 1 and abs(eigenvalues[0]) > 1e-6 * abs(eigenvalues[1]):
         eigenvalues[1] += eigenvalues[0]
     return eigenvalues[1:]
-
-
-def _other_pairs(field: FreeField, u: Array) -> list[tuple[complex, complex]]:
-    return list(combinations(_others(field, u), 2))
 
 
 def _balance(a: complex, b: complex) -> complex:
@@ -70,7 +65,5 @@ def fold_curve(field: FreeField, guess: Array, bounds: Bounds, max_steps: int) -
         neutral = np.prod(np.exp(1j * np.angle(balances))).real * np.abs(balances).min(initial=1.0)
         return [*slopes(point), others.prod().real, neutral if abs(neutral) > 1e-13 else 0.0]
 
-    path = trace(
-        lambda u: _fold_equations(field, u), guess, bounds, direction=0, tests=tests, max_steps=max_steps
-    )
-    return FoldCurve(field, path)
+    equations = partial(_fold_equations, field)
+    return FoldCurve(field, trace(equations, guess, bounds, direction=0, tests=tests, max_steps=max_steps))

@@ -17,16 +17,15 @@ def _derivatives(system: Any, order: int) -> dict[tuple[int, ...], Any]:
     """Map (equation, variable, variable, ...) to each non-zero partial derivative, variables in order."""
     if order == 0:
         return {(i,): expression for i, expression in enumerate(system.field)}
-    found = {}
-    for index, expression in _remembered(system, order - 1).items():
-        for j in range(index[-1] if order > 1 else 0, len(system.state_symbols)):
-            if expression.has(symbol := system.state_symbols[j]):
-                found[(*index, j)] = expression.diff(symbol)
-    return found
-
-
-def _remembered(system: Any, order: int) -> dict[tuple[int, ...], Any]:
-    return system.remember(("symbolic derivatives", order), partial(_derivatives, system, order))
+    return system.remember(
+        ("symbolic derivatives", order),
+        lambda: {
+            (*index, j): expression.diff(symbol)
+            for index, expression in _derivatives(system, order - 1).items()
+            for j, symbol in enumerate(system.state_symbols)
+            if (order == 1 or j >= index[-1]) and expression.has(symbol)
+        },
+    )
 
 
 def _places(entries: dict[tuple[int, ...], Any]) -> Any:
@@ -39,14 +38,12 @@ def _places(entries: dict[tuple[int, ...], Any]) -> Any:
 def derivative_tensor(field: FreeField, u: Array, order: int) -> Array:
     """Return all exact derivatives of one order with respect to the state, shape (n,) * (order + 1)."""
     system = field.system
-    entries = _remembered(system, order)
+    entries = _derivatives(system, order)
     tensor = np.zeros((field.size,) * (order + 1))
     if entries:
-        values = system.function(f"state derivatives {order}", lambda: list(entries.values()))(
-            *field.split(u)
-        )
+        function = system.function(f"state derivatives {order}", lambda: list(entries.values()))
         *places, sources = system.remember(("derivative places", order), partial(_places, entries))
-        tensor[tuple(places)] = values[sources]
+        tensor[tuple(places)] = function(*field.split(u))[sources]
     return tensor
 
 
@@ -149,11 +146,8 @@ def _lyapunov(field: FreeField, u: Array) -> float:
         np.abs(third) @ size @ size @ size + np.abs(second) @ size @ (np.abs(mean) + np.abs(harmonic))
     )
     total = float(parts.sum().real)
-    return (
-        0.0
-        if abs(total) <= _CANCELLATION * np.abs(parts.real).sum() + 1e-14 * gross
-        else total / (2 * frequency)
-    )
+    noise = _CANCELLATION * np.abs(parts.real).sum() + 1e-14 * gross
+    return 0.0 if abs(total) <= noise else total / (2 * frequency)
 
 
 def criticality(coefficient: float) -> str | None:

@@ -11,7 +11,7 @@ from mmo_core.continuation._curves import EquilibriumCurve, SpecialPoint, free_p
 from mmo_core.continuation._equilibria import Bifurcation
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._hopf import criticality, hopf_equations, lyapunov_coefficient
-from mmo_core.continuation._trace import AlgebraicCurve, Path, trace
+from mmo_core.continuation._trace import MOST_STEPS, AlgebraicCurve, Path, trace
 from mmo_core.equations._checks import whole_number
 from mmo_core.equations._errors import ModelError
 
@@ -37,6 +37,7 @@ class HopfCurve(EquilibriumCurve):
     """
 
     kind = "hopf"
+    _equations = staticmethod(hopf_equations)
 
     def __init__(self, field: FreeField, path: Path, lyapunov: Callable[[Array], float]) -> None:
         super().__init__(field, path)
@@ -57,12 +58,9 @@ class HopfCurve(EquilibriumCurve):
             DegenerateHopf(kind, self._named(path.u[row])) for row, kind in sorted(rows)
         )
 
-    def _equations(self, u: Array) -> tuple[Array, Array]:
-        return hopf_equations(self._field, u)
-
 
 def continue_hopf(
-    hopf: Bifurcation, spans: Mapping[str, tuple[float, float]], *, max_steps: int = 5000
+    hopf: Bifurcation, spans: Mapping[str, tuple[float, float]], *, max_steps: int = MOST_STEPS
 ) -> HopfCurve:
     """Follow a Hopf point both ways as two parameters vary: one case of `continue_bifurcation`.
 

@@ -30,6 +30,11 @@ def basis(s: Array, *, derivative: bool = False) -> Array:
     return rows.reshape(*np.shape(s), DEGREE + 1)
 
 
+# The weights that give values and slopes at the Gauss points, and the mean, from an interval's nodal values.
+VALUES, SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
+AVERAGE = GAUSS_WEIGHTS @ VALUES
+
+
 def rolled(array: Array, shift: int) -> Array:
     """`np.roll` along the first axis, without its overhead, which is most of its cost on a mesh."""
     return np.concatenate([array[-shift:], array[:-shift]])
@@ -102,9 +107,13 @@ class Orbit:
         j = np.clip(np.searchsorted(self.mesh, times, side="right") - 1, 0, len(self.durations) - 1)
         return self.within(j, ((times - self.mesh[j]) / self.durations[j])[:, None])[:, 0]
 
+    def offsets(self) -> Array:
+        """Return the mesh points less their mean."""
+        return self.values[:, 0] - self.values[:, 0].mean(axis=0)
+
     def mean(self, function: Callable[[Array], Array] = lambda states: states) -> Array:
         """Average a function of the state, applied along the last axis, over one period."""
-        return self.durations @ (GAUSS_WEIGHTS @ function(basis(GAUSS) @ self.pieces)) / self.period
+        return self.durations @ (GAUSS_WEIGHTS @ function(VALUES @ self.pieces)) / self.period
 
     def maximum(self, variable: int, sign: float = 1.0) -> float:
         """Return the largest value of ``sign * variable``, polished between the nodes."""

@@ -10,10 +10,10 @@ from mmo_core.continuation._arclength import Array, Curve, Point, correct, unit_
 from mmo_core.continuation._collocation import CycleCurve
 from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._cycle_branch import CycleBranch
-from mmo_core.continuation._cycles import Limits, Stations, both_ways, cycle_branch, from_doubling
+from mmo_core.continuation._cycles import Limits, both_ways, from_doubling
 from mmo_core.continuation._equilibria import Bifurcation, EquilibriumBranch, equilibrium_branch
-from mmo_core.continuation._trace import AlgebraicCurve, trace
-from mmo_core.equations._checks import span_around, whole_number
+from mmo_core.continuation._trace import MOST_STEPS, AlgebraicCurve, trace
+from mmo_core.equations._checks import Span, span_around, whole_number
 from mmo_core.equations._errors import ModelError, SolverError
 
 _NUDGE = 1e-4  # in scaled units: far more than the error of the located point, far less than a step
@@ -70,14 +70,14 @@ def switch_branch(
     span = span_around(point.parameter, span, point.value)
     if isinstance(point, Bifurcation):
         return _of_equilibria(point, span, **limits)
-    return cycle_branch(point._field, span, lambda curve, stops: _of_cycles(point, curve, stops), **limits)
+    return _of_cycles(point, span, Limits(**limits))
 
 
-def _of_equilibria(point: Bifurcation, span: tuple[float, float], max_steps: int = 5000) -> EquilibriumBranch:
+def _of_equilibria(point: Bifurcation, span: Span, max_steps: int = MOST_STEPS) -> EquilibriumBranch:
     assert point._along is not None
     free, here = point._along
     curve = AlgebraicCurve(free.equations, here.u, {})
-    first = _first_point(curve, here, _across(curve, here, here.weights), span, point)
+    first = _first_point(curve, here, _across(curve, here, here.weights), point, span)
     # Against the derivatives a step away, since here they may all vanish.
     sizes = abs(free.equations(here.u + 0.1 / here.weights)[1] / here.weights).max(axis=1, keepdims=True)
     singular_values = np.linalg.svd(free.equations(here.u)[1] / here.weights / (sizes + 1e-300))[1]
@@ -92,7 +92,8 @@ def _of_equilibria(point: Bifurcation, span: tuple[float, float], max_steps: int
     )
 
 
-def _of_cycles(point: Cycle, curve: CycleCurve, stops: Limits) -> Stations:
+def _of_cycles(point: Cycle, span: Span, limits: Limits) -> CycleBranch:
+    curve = CycleCurve(point._field, span, limits.tolerance)
     u, doubling = point._u, point.kind == "period-doubling"
     count = len(curve.orbit(u).durations)
 
@@ -115,11 +116,11 @@ def _of_cycles(point: Cycle, curve: CycleCurve, stops: Limits) -> Stations:
     scales = np.ones(len(u))
     scales[: orbit.values.size], scales[-1] = np.resize(1 / orbit.scale, orbit.values.size), here.weights[-1]
     directions = _across(curve, here, scales, what_alternates if doubling else None)
-    first = _first_point(curve, here, directions, curve.span, point)
+    first = _first_point(curve, here, directions, point, span)
     if not doubling:
-        return both_ways(curve, curve.prepare(first), (1, -1), stops)
+        return both_ways(curve, curve.prepare(first), limits)
     birth = unit_point(u, what_alternates(first.u - u), here.weights)
-    return from_doubling(curve, birth, first, stops)
+    return from_doubling(curve, birth, first, limits)
 
 
 def _warn_of_several(point: Bifurcation | Cycle) -> None:
@@ -164,11 +165,7 @@ def _solution_across(curve: Curve, here: Point, direction: Array) -> Point | Non
 
 
 def _first_point(
-    curve: Curve,
-    here: Point,
-    directions: Iterator[Array],
-    span: tuple[float, float],
-    point: Bifurcation | Cycle,
+    curve: Curve, here: Point, directions: Iterator[Array], point: Bifurcation | Cycle, span: Span
 ) -> Point:
     """Return a solution on the new branch, with its tangent pointing away from the crossing."""
     outside = False

@@ -15,7 +15,7 @@ from mmo_core.continuation._arclength import (
     Step,
     axis,
     correct,
-    locate,
+    cut,
     parameter_scale,
     point_at,
     unit_point,
@@ -27,6 +27,7 @@ from mmo_core.equations._errors import SolverError
 Equations = Callable[[Array], tuple[Array, Array]]
 
 _CROSSING = 1e-5  # curves that come closer than this, in scaled units, are taken to cross
+MOST_STEPS = 5000
 _MOST_LEAPS = 20
 _DIVERGED = 1e12  # growth of an unknown, relative to its first scale
 
@@ -152,7 +153,7 @@ def trace(
     direction: int = 1,
     tests: Tests | None = None,
     stop: Callable[[Array], float] | None = None,
-    max_steps: int = 5000,
+    max_steps: int = MOST_STEPS,
 ) -> Path:
     """Follow the solutions of m equations in m + 1 unknowns.
 
@@ -267,8 +268,8 @@ def _steps(
         if step is None:
             return steps, "stalled"
         if stop and stop(step.end.u) < 0:
-            length, end = locate(curve, step, lambda point: stop(point.u))
-            return [*steps, Step(step.start, length, end)] if length > 0 else steps, "stopped"
+            step = cut(curve, step, lambda point: stop(point.u))
+            return [*steps, step] if step.length > 0 else steps, "stopped"
         if len(steps) > 2 and (closing := _closing(curve, step, start)):
             return [*steps, closing], "closed"
         if step.length > 0:

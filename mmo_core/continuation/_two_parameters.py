@@ -11,10 +11,11 @@ from mmo_core.continuation._cycle_branch import CycleBranch
 from mmo_core.continuation._cycle_conditions import Doublings, Folds, Homoclinics, PlanarFolds, Tori
 from mmo_core.continuation._cycle_curve import CycleBifurcationCurve, Half, HomoclinicCurve
 from mmo_core.continuation._cycle_curve_ends import first_point, follow
+from mmo_core.continuation._cycles import Limits
 from mmo_core.continuation._equilibria import Bifurcation
 from mmo_core.continuation._fold_curve import fold_curve
 from mmo_core.continuation._hopf_curve import hopf_curve
-from mmo_core.continuation._orbit import Orbit
+from mmo_core.continuation._trace import MOST_STEPS
 from mmo_core.equations._checks import whole_number
 from mmo_core.equations._errors import ModelError, SolverError
 
@@ -65,7 +66,7 @@ def continue_bifurcation(
         return _of_cycles("homoclinic", point[-1 if point.end == "homoclinic" else 0], spans, limit, progress)
     if isinstance(point, Bifurcation) and point.kind in ("hopf", "fold"):
         curve = hopf_curve if point.kind == "hopf" else fold_curve
-        return curve(*free_pair(point.model, point.point, spans), limit or 5000)
+        return curve(*free_pair(point.model, point.point, spans), limit or MOST_STEPS)
     if isinstance(point, Cycle) and point.kind in _CYCLES:
         return _of_cycles(point.kind, point, spans, limit, progress)
     got = (point.kind or "ordinary cycle") if isinstance(point, Bifurcation | Cycle) else type(point).__name__
@@ -80,8 +81,7 @@ def _of_cycles(
 ) -> CycleBifurcationCurve:
     field, start, bounds = free_pair(cycle.model, cycle.start, spans)
     problem = PlanarFolds if kind == "fold" and field.size == 2 else _CYCLES[kind]
-    orbit = Orbit(field.reduced(cycle._orbit.values), cycle._orbit.durations)
-    guess = np.append(orbit.pack(problem.mark(cycle)), start[-2:])
+    guess = np.append(cycle._orbit_in(field).pack(problem.mark(cycle)), start[-2:])
     curve = problem(field, bounds, guess)
     first = first_point(curve, guess, held=-2 if cycle.parameter == field.parameters[1] else -1)
     if first is None:
@@ -90,11 +90,8 @@ def _of_cycles(
             f"{' and '.join(spans)}: it may be degenerate, or neither parameter may move it; "
             "start from other parameter values"
         )
-    forth = follow(curve, first, limit or 1000, progress)
-    back = (
-        Half((), "closed")
-        if forth.end == "closed"
-        else follow(curve, first.reversed(), limit or 1000, progress)
-    )
+    limit = limit or Limits.max_steps
+    forth = follow(curve, first, limit, progress)
+    back = Half((), "closed") if forth.end == "closed" else follow(curve, first.reversed(), limit, progress)
     result = HomoclinicCurve if kind == "homoclinic" else CycleBifurcationCurve
     return result("fold of cycles" if kind == "fold" else kind, curve, first, back, forth)

@@ -3,18 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import scipy
 
-from mmo_core.continuation._arclength import (
-    SHARP,
-    Array,
-    Curve,
-    Point,
-    Step,
-    locate,
-    lowest,
-    point_at,
-    sign_changes,
-)
+from mmo_core.continuation._arclength import SHARP, Array, Curve, Point, Step, locate, point_at, sign_changes
 
 Tests = Callable[[Point], Sequence[float] | Array]
 Found = tuple[int, float, int, Point, bool]
@@ -38,7 +29,7 @@ def _test_zeros(curve: Curve, steps: list[Step], tests: Tests) -> Iterator[Found
 
         brackets = [(i, 0.0, steps[i].length) for i in sign_changes(values, np.abs(values) > 0)]
         for i in _dips(values):
-            s, height = lowest(curve, steps[i], value, np.sign(values[i] + values[i + 1]))
+            s, height = _lowest(curve, steps[i], value, np.sign(values[i] + values[i + 1]))
             if height < 0 and values[i] * values[i + 1] > 0:
                 brackets += [(i, 0.0, s), (i, s, steps[i].length)]
             elif height < _TOUCH * np.abs(values[i : i + 2]).max() or steps[i].length < SHARP:
@@ -46,6 +37,16 @@ def _test_zeros(curve: Curve, steps: list[Step], tests: Tests) -> Iterator[Found
         for i, low, high in brackets:
             s, point = locate(curve, steps[i], value, within=(low, high))
             yield i, s, test, point, True
+
+
+def _lowest(curve: Curve, step: Step, test: Callable[[Point], float], sign: float) -> tuple[float, float]:
+    """Minimise ``sign * test`` in a step, to get between two zeros that its ends do not show."""
+    found = scipy.optimize.minimize_scalar(
+        lambda s: sign * test(point_at(curve, step, s)),
+        bounds=(0, step.length),
+        options={"xatol": 1e-5 * step.length},
+    )
+    return float(found.x), float(found.fun)
 
 
 def _bare_turns(curve: Curve, steps: list[Step], marked: set[int]) -> Iterator[Found]:

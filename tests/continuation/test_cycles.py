@@ -192,6 +192,8 @@ def test_limits_are_normal_ends(bautin):
     short = from_hopf(model, "a", (-1, 1), max_steps=5)
     assert (short.end, len(short)) == ("max_steps", 6)
     assert from_hopf(model, "a", (-1, 1), max_period=9).periods[-1] == pytest.approx(9)
+    assert from_hopf(model, "a", (-1, 1), max_period=np.int64(9)).end == "max_period"
+    assert len(from_hopf(model, "a", (-1, 1), max_steps=1)) == 2
     assert from_hopf(model, "a", (-1, 1), until=lambda cycle: cycle.norm > 0.5).end == "until"
 
 

@@ -30,6 +30,16 @@ def basis(s: Array, *, derivative: bool = False) -> Array:
     return rows.reshape(*np.shape(s), DEGREE + 1)
 
 
+# The weights that give values and slopes at the Gauss points, and the mean, from an interval's nodal values.
+VALUES, SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
+AVERAGE = GAUSS_WEIGHTS @ VALUES
+
+
+def rolled(array: Array, shift: int) -> Array:
+    """`np.roll` along the first axis, without its overhead, which is most of its cost on a mesh."""
+    return np.concatenate([array[-shift:], array[:-shift]])
+
+
 @dataclass(frozen=True, eq=False)
 class Orbit:
     """`values[j, k]` is the state at node k of interval j, whose last node is the next one's first."""
@@ -63,7 +73,7 @@ class Orbit:
     @cached_property
     def pieces(self) -> Array:
         """The nodal values with both ends of every interval."""
-        return np.concatenate([self.values, np.roll(self.values[:, :1], -1, axis=0)], axis=1)
+        return np.concatenate([self.values, rolled(self.values[:, :1], -1)], axis=1)
 
     @cached_property
     def scale(self) -> Array:
@@ -97,9 +107,13 @@ class Orbit:
         j = np.clip(np.searchsorted(self.mesh, times, side="right") - 1, 0, len(self.durations) - 1)
         return self.within(j, ((times - self.mesh[j]) / self.durations[j])[:, None])[:, 0]
 
+    def offsets(self) -> Array:
+        """Return the mesh points less their mean."""
+        return self.values[:, 0] - self.values[:, 0].mean(axis=0)
+
     def mean(self, function: Callable[[Array], Array] = lambda states: states) -> Array:
         """Average a function of the state, applied along the last axis, over one period."""
-        return self.durations @ (GAUSS_WEIGHTS @ function(basis(GAUSS) @ self.pieces)) / self.period
+        return self.durations @ (GAUSS_WEIGHTS @ function(VALUES @ self.pieces)) / self.period
 
     def maximum(self, variable: int, sign: float = 1.0) -> float:
         """Return the largest value of ``sign * variable``, polished between the nodes."""
@@ -116,13 +130,13 @@ class Orbit:
         shares = self.durations / self.period
         top = self._powers[:, -1] / self.scale
         highest = factorial(DEGREE) * top / shares[:, None] ** DEGREE
-        jump = np.abs(highest - np.roll(highest, 1, axis=0)).max(axis=1)
-        return (2 * jump / (shares + np.roll(shares, 1))) ** (1 / (DEGREE + 1)) / self.period
+        jump = np.abs(highest - rolled(highest, 1)).max(axis=1)
+        return (2 * jump / (shares + rolled(shares, 1))) ** (1 / (DEGREE + 1)) / self.period
 
     @cached_property
     def error(self) -> float:
         """An estimate of the largest error between mesh points, as a share of each variable's amplitude."""
-        density = np.sqrt(self._density * np.roll(self._density, -1))
+        density = np.sqrt(self._density * rolled(self._density, -1))
         return float(_ERROR_CONSTANT * (density * self.durations).max() ** (DEGREE + 1))
 
     def better_mesh(self, tolerance: float, longest: Array | float = np.inf) -> Array:

@@ -92,7 +92,7 @@ class Estimate(NamedTuple):
 
     logarithms: Complex
     doubts: Array  # errors that a second step size need not show
-    kink: float  # the largest jump in the direction of the flow
+    kink: Array  # errors from the direction of the flow, which no shorter step cures
     spin: Array  # the fastest lightly damped rotation on each piece
     hidden: float  # the most that a mode which rotates too fast for its pieces could grow, as a logarithm
 
@@ -180,10 +180,11 @@ def estimate(field: FreeField, orbit: Orbit, value: float, pieces: Pieces) -> Es
     lean = (flow @ plane) / (flow @ normal[:, :, None])
     project = plane.transpose(0, 2, 1)[:, None] - lean[:, :, :, None] * normal[:, None, None, :]
     rates = project[:, 1:] @ jacobians @ plane[:, None]
-    rates *= (widths * orbit.durations[intervals])[:, None, None, None]
+    durations = widths * orbit.durations[intervals]
+    rates *= durations[:, None, None, None]
 
     factors = rolled(project[:, 0], -1) @ plane
-    kink = float(np.abs(rolled(flow[:, 0], -1) - flow[:, -1]).max())
+    kink = np.full(n - 1, np.abs(rolled(flow[:, 0], -1) - flow[:, -1]).max())
     if n == 2:  # the only mode grows at the leading rate
         growth = _integral(rates[..., 0, 0]) + np.log(np.abs(factors)).sum()
         return Estimate(np.array([growth + 0j]), np.zeros(1), kink, np.zeros(count), -np.inf)
@@ -196,10 +197,13 @@ def estimate(field: FreeField, orbit: Orbit, value: float, pieces: Pieces) -> Es
     logarithms = product_spectrum(factors @ transfer) + _integral(shift)
     logarithms, doubts = _corrected(logarithms, (modes - shift) @ _RADAU[-1])
     # Liouville's formula gives the sum, and so the smaller of two multipliers exactly.
+    volume = _integral(np.einsum("pkii->pk", rates)) + np.linalg.slogdet(factors)[1].sum()
     if n == 3 and logarithms[0].real - logarithms[1].real > 30:
-        volume = _integral(np.einsum("pkii->pk", rates)) + np.linalg.slogdet(factors)[1].sum()
         logarithms[1] = min(volume - logarithms[0].real, logarithms[0].real - 30) + 1j * logarithms[0].imag
         doubts[1] = doubts[0]
+    # It gives the same sum before the projection, unless the direction of a very slow flow is inexact.
+    divergence = _integral(np.einsum("pkii->pk", jacobians) * durations[:, None])
+    kink += np.where(logarithms.real < -_REMOTE, abs(divergence - volume), 0.0)
 
     rotation = np.where(leading - modes.real < modes.imag, modes.imag, 0.0)
     lag = np.where(rotation > _SPIN, leading - modes.real, np.inf).min(axis=0)

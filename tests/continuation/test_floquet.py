@@ -16,7 +16,7 @@ def test_a_product_far_beyond_the_floating_point_range(seed):
     assert product_spectrum(factors) == pytest.approx([1200, -0.1 + 1j, -0.1 - 1j, -1600], abs=1e-7)
 
 
-@pytest.mark.parametrize(("damping", "rate"), [(3, -1), (0.3, -1), (3, 1)])
+@pytest.mark.parametrize(("damping", "rate"), [(3, -1), (0.3, -1), (0.2, -1), (3, 1)])
 def test_multipliers_on_a_long_passage_by_a_saddle_node(damping, rate):
     """Across the unit circle every mode has a constant rate, and the period grows without bound."""
     equations = {"x": "g*x - (a - x)*y", "y": "g*y + (a - x)*x", "z": "r*z"}
@@ -30,7 +30,8 @@ def test_multipliers_on_a_long_passage_by_a_saddle_node(damping, rate):
     rates = np.sort([-2, -damping, -damping, rate])[::-1]
     for cycle in branch:
         assert (np.abs(cycle.log_multipliers.real - rates * cycle.period) < cycle.multiplier_errors).all()
-    assert (branch[-1].multiplier_errors < 0.01 * np.abs(rates) * branch.periods[-1]).all()
+    # The flow is so slow there that its direction is inexact, which can cost 4% of a logarithm.
+    assert (branch[-1].multiplier_errors < 0.1 * np.abs(rates) * branch.periods[-1]).all()
 
 
 def test_strongly_damped_multipliers_add_up_to_the_divergence(squid_axon):

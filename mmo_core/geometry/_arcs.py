@@ -49,11 +49,10 @@ def arcs(geometry: SlowFast) -> tuple[tuple[Curve, ...], tuple[Curve, ...], tupl
     pieces.sort(key=lambda piece: float(np.median(piece[:, geometry.fast[0]])))
     attracting: list[Curve] = []
     others: list[Curve] = []
-    frame = geometry.model.variables, geometry.width
     for piece in pieces:
         attracts = np.median(geometry.layer_growth(piece)[:, -1]) < 0
         name, group = ("attracting sheet", attracting) if attracts else ("repelling sheet", others)
-        group.append(Curve(name, *frame, piece, geometry.onto_manifold))
+        group.append(geometry.curve(name, piece, geometry.onto_manifold))
     hopf_points.sort(key=lambda point: point[geometry.model.fast[0]])
     return tuple(attracting), tuple(others), tuple(hopf_points)
 

@@ -1,17 +1,20 @@
 """Folded singularities followed in one parameter, or along the curve that they form."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from mmo_core.continuation._arclength import Point
-from mmo_core.continuation._trace import Path, Zero, trace
+from mmo_core.continuation._trace import Equations, Path, Zero, trace
 from mmo_core.equations._checks import span_around, whole_number
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.geometry._linearisation import (
     FoldedSingularity,
     classify_folded,
+    folded_spectrum,
     irregularity,
     is_equilibrium,
     linearise,
@@ -68,10 +71,9 @@ class FoldedBranch:
     def __init__(self, geometry: SlowFast, parameter: str, path: Path) -> None:
         self._geometry, self._points = geometry, path.u[:, :-1]
         self.parameter, self.values, self.ends = parameter, path.u[:, -1], named_ends(path)
-        members = [classify_folded(self._moved(row[-1]), row[:-1]) for row in path.u]
-        self.ratios = np.array([member.ratio for member in members])
-        self.kinds = np.array([member.kind for member in members])
-        self.bifurcations = tuple(self._bifurcation(zero, members[zero.index]) for zero in path.zeros)
+        spectra = [folded_spectrum(self._moved(row[-1]), row[:-1])[:2] for row in path.u]
+        self.kinds, self.ratios = map(np.array, zip(*spectra, strict=True))
+        self.bifurcations = tuple(map(self._bifurcation, path.zeros))
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == self.parameter:
@@ -97,7 +99,8 @@ class FoldedBranch:
     def _moved(self, value: float) -> SlowFast:
         return self._geometry.with_parameters(**{self.parameter: value})
 
-    def _bifurcation(self, zero: Zero, member: FoldedSingularity) -> FoldedBifurcation:
+    def _bifurcation(self, zero: Zero) -> FoldedBifurcation:
+        member = classify_folded(self._moved(zero.point.u[-1]), zero.point.u[:-1])
         kind = ("saddle-node I", "saddle-node II", "node-focus")[zero.test]
         if kind == "saddle-node II" and not is_equilibrium(member._geometry, member._point):
             regular = self._geometry.m > 2 and not irregularity(member._geometry, member._point)
@@ -148,18 +151,15 @@ def continue_folded_singularities(
         geometry = geometry.taken_at(_held(geometry, start, parameter))
     value, limits = checked_parameter(geometry, parameter, span)
     weights = geometry.folded_weights(geometry.null_direction(geometry.fold(start[None])[1]))[0]
-    if geometry.at:
-        weights = scipy.linalg.block_diag(weights, np.eye(len(geometry.at)))
 
     def equations(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         here = geometry.with_parameters(**{parameter: u[-1]})
-        values, jacobian = here.holding(here.derived, here.at)(u[None, :-1])
-        if parameter in here.at:
-            held = [-(name == parameter) / np.ptp(here.box[name]) for name in here.at]
-            slope = np.append(np.zeros(values.size - len(held)), held)
-        else:
-            slope = np.append(here.derived_by(parameter, u[None, :-1]), np.zeros(len(here.at)))
-        return weights @ values[0], weights @ np.column_stack([jacobian[0], slope])
+        values, jacobian = (weights @ part for part in here.derived_with([parameter], u[:-1]))
+        for name, level in here.at.items():
+            i = here.model._variable_index(name)
+            row = np.append(np.eye(here.n)[i], -(name == parameter) / here.width[i])
+            values, jacobian = np.append(values, u[i] - level / here.width[i]), np.vstack([jacobian, row])
+        return values, jacobian
 
     def tests(point: Point) -> list[float]:
         matrix = linearise(geometry.with_parameters(**{parameter: point.u[-1]}), point.u[:-1])[0]
@@ -172,15 +172,7 @@ def continue_folded_singularities(
         crossing = determinant / turning if abs(turning) > 1e-9 and abs(determinant) > 1e-15 else 0.0
         return [turning, crossing, discriminant]
 
-    path = trace(
-        equations,
-        np.append(start, value),
-        {-1: limits},
-        direction=0,
-        tests=tests,
-        stop=lambda u: geometry.faces(u[:-1]).min() + EDGE,
-        max_steps=whole_number(max_steps, "max_steps"),
-    )
+    path = trace_in_box(geometry, equations, np.append(start, value), [limits], tests, max_steps)
     return FoldedBranch(geometry, parameter, path)
 
 
@@ -210,27 +202,38 @@ def canard_points(
         return geometry.with_parameters(**{parameter: u[-1]})
 
     def equations(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        here, point = moved(u), u[None, :-1]
-        (values,), (jacobian,) = here.fold(point)
-        return values, np.column_stack([jacobian, here.derived_by(parameter, point)[0, : len(values)]])
+        values, jacobian = moved(u).derived_with([parameter], u[:-1])
+        return values[: geometry.k + 1], jacobian[: geometry.k + 1]
 
     def slow_rate(point: Point) -> np.ndarray:
         return moved(point.u).rates(point.u[None, :-1])[0][0, geometry.slow]
 
-    def margin(u: np.ndarray) -> float:
-        return geometry.faces(u[:-1]).min() + EDGE
-
     found: list[np.ndarray] = []
     scale = np.append(np.ones(geometry.n), np.ptp(limits))
     for fold in folds:
-        path = trace(
-            equations, np.append(fold, value), {-1: limits}, direction=0, tests=slow_rate, stop=margin
-        )
+        path = trace_in_box(geometry, equations, np.append(fold, value), [limits], slow_rate)
         for zero in path.zeros:  # two folds that meet at a cusp lie on one path
             if all(np.abs((zero.point.u - known) / scale).max() > 1e-7 for known in found):
                 found.append(zero.point.u)
     members = [(float(u[-1]), classify_folded(moved(u), u[:-1])) for u in sorted(found, key=lambda u: u[-1])]
     return tuple(FoldedBifurcation("canard point", parameter, at, one.point, one) for at, one in members)
+
+
+def trace_in_box(
+    geometry: SlowFast,
+    equations: Equations,
+    start: np.ndarray,
+    spans: Sequence[tuple[float, float]],
+    tests: Callable[[Point], Any],
+    max_steps: int = 5000,
+) -> Path:
+    """Trace both ways a curve in the scaled variables and, after them, the parameters with these spans."""
+
+    def margin(u: np.ndarray) -> float:
+        return geometry.faces(u[: geometry.n]).min() + EDGE
+
+    bounds, max_steps = dict(enumerate(spans, -len(spans))), whole_number(max_steps, "max_steps")
+    return trace(equations, start, bounds, direction=0, tests=tests, stop=margin, max_steps=max_steps)
 
 
 def checked_parameter(geometry: SlowFast, name: str, span: object) -> tuple[float, tuple[float, float]]:

@@ -15,13 +15,14 @@ import scipy
 
 from mmo_core.equations._errors import SolverError
 from mmo_core.geometry._canard_problem import Frame, Passage
+from mmo_core.geometry._curve import chord_crossings
 from mmo_core.geometry._linearisation import FoldedSingularity
 from mmo_core.geometry._section_map import TOLERANCE, Section, SectionMap
-from mmo_core.geometry._spirals import CROWDED, Intersection, Spiral, crossings, refine, sample
+from mmo_core.geometry._spirals import CROWDED, Intersection, Spiral, refine
 from mmo_core.geometry._twist import half_turns, peaks
 from mmo_core.simulation._trajectory import Trajectory
 
-_NARROWEST = 1e-10
+NARROWEST = 1e-10
 _TRUSTED_REPULSION = 6.0  # a bisected orbit is on the repelling manifold until errors grow e^6 times
 _FALSE_STEPS = 6  # a turning point can also just appear; so many of those are tried in one stretch of seeds
 
@@ -71,22 +72,11 @@ class Search:
         turns = {match.turns for match in self.matches}
         return sorted(set(range(count or max(turns, default=0) + 1)) - turns)
 
-    def spiral(self, shooter: SectionMap, noise: float, wanted: Sequence[float] = ()) -> Spiral:
-        """Sample a manifold in its section, as far as the `wanted` seeds if there are any."""
-
-        def curve(seed: float) -> np.ndarray:
-            self._count_orbit()
-            return np.full(2, np.nan) if shooter.starts_too_late(seed) else shooter(seed)
-
-        return sample(curve, shooter.seeds.ends, noise, wanted)
-
     def cross(self, shooters: Sequence[SectionMap], spirals: Sequence[Spiral], noise: float) -> bool:
         """Add the crossings of two spirals, and say whether all could be located."""
-        located = []
-        for crossing in crossings(*spirals):
-            pairs = zip(spirals, crossing.chords, strict=True)
-            spacing = np.array([spiral.parameters[i + 1] - spiral.parameters[i] for spiral, i in pairs])
-            located.append(self._locate(shooters, crossing.parameters, spacing, noise / 10))
+        s, t = (spiral.parameters for spiral in spirals)
+        first, second = (spiral.points[: spiral.resolved] for spiral in spirals)
+        located = [self._locate(shooters, *each, noise / 10) for each in chord_crossings(s, first, t, second)]
         return all(located)
 
     def shoot_first(self, count: int) -> None:
@@ -109,18 +99,18 @@ class Search:
         if not count or not self.missing(count):
             return
         for seed in islice(self._steps(middle, low, high, count), count + _FALSE_STEPS):
-            self._locate_alone(self._passage(seed, count)[1], seed)
+            self._locate_alone(self._run(seed, count)[1], seed)
             if not self.missing(count):
                 return
 
     def _steps(self, middle: float, low: float, high: float, most: int) -> Iterator[float]:
         """Yield, from the outside, the seeds that are about to gain a turning point."""
-        turns = cache(lambda seed: self._passage(seed, most)[0])
+        turns = cache(lambda seed: self._run(seed, most)[2])
 
-        def between(left: float, right: float) -> Iterator[float]:
+        def between(left: float, right: float) -> Iterator[tuple[float, float]]:
             if turns(left) != turns(right):
-                if right - left < _NARROWEST:
-                    yield min(left, right, key=turns)
+                if right - left < NARROWEST:
+                    yield (left, right) if turns(left) < turns(right) else (right, left)
                 else:
                     yield from between(left, (left + right) / 2)
                     yield from between((left + right) / 2, right)
@@ -129,26 +119,18 @@ class Search:
         for seed in middle + (low - middle) * CROWDED:
             if turns(seeds[0]):
                 seeds.insert(0, seed)
-        left, last, stride = seeds[0], -np.inf, np.inf
-        for stop in [*seeds[1:], *(middle + (high - middle) * CROWDED)]:
-            while left < stop:
-                # On a drift turning points also vanish, so a long stride could hide a step.
-                right, stride = min(stop, left + stride), 1.5 * stride
-                for seed in between(left, right):
-                    yield seed
-                    last, stride = seed, max((seed - last) / 3, _NARROWEST)
-                left = right
+        return (seed for seed, _ in scan([*seeds, *(middle + (high - middle) * CROWDED)], between, 1.5))
 
-    def _passage(self, seed: float, most: int) -> tuple[int, np.ndarray]:
-        """Return how often, up to `most`, an orbit turns back near the fold or beyond; and its steps."""
+    def _run(self, seed: float, most: int) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return the times and scaled points of an orbit, and how often it turns back, up to `most`."""
         self._count_orbit()
-        points, turns = np.empty((0, self._geometry.n)), 0
-        for states in self._shooters[0].until_level(seed, self._escape):
-            points = np.concatenate([points, states / self._geometry.width])
-            turns = len(self._turning_points(points))
-            if turns >= most:
-                return most, points
-        return turns, points
+        shooter, width, turns = self._shooters[0], self._geometry.width, 0
+        times, points = np.zeros(1), shooter.seeds(seed)[None] / width
+        for piece in shooter.steps_until(seed, self._escape):
+            times, points = np.append(times, piece.times[:, 1]), np.vstack([points, piece.rows[:, 1] / width])
+            if (turns := len(self._turning_points(points))) >= most:
+                break
+        return times, points, min(turns, most)
 
     def _turning_points(self, points: np.ndarray) -> np.ndarray:
         heights = self._outwards * points[:, self._fast]
@@ -173,9 +155,9 @@ class Search:
         @cache
         def miss(other: float) -> float:
             self._count_orbit()
-            for states in shooters[1].until_level(other, level):
-                if abs(states[-1, self._fast] - level) < 1e-7 * self._geometry.width[self._fast]:
-                    return float((states[-1] - aim) @ section.normal)
+            for piece in shooters[1].steps_until(other, level):
+                if abs(piece.rows[-1, 1, self._fast] - level) < 1e-7 * self._geometry.width[self._fast]:
+                    return float((piece.rows[-1, 1] - aim) @ section.normal)
             return np.nan
 
         for other in _zeros(miss, np.sort([0.0, *np.outer(shooters[1].seeds.ends, CROWDED).ravel()])):
@@ -214,6 +196,21 @@ class Search:
             heights *= self._outwards / self._geometry.width[self._fast]
             turns += len(peaks(heights)) > turns
         return Match(seeds, located.doubt, (before, after), section, halves, turns)
+
+
+def scan(
+    stops: Sequence[float], between: Callable[[float, float], Iterator[tuple[float, float]]], growth: float
+) -> Iterator[tuple[float, float]]:
+    """Yield the pairs of seeds that `between` finds, in strides that are short after each and then grow."""
+    left, last, stride = stops[0], -np.inf, np.inf
+    for stop in stops[1:]:
+        while left < stop:
+            # On a drift turning points also vanish, so a long stride could hide a step.
+            right, stride = min(stop, left + stride), growth * stride
+            for pair in between(left, right):
+                yield pair
+                last, stride = pair[0], max((pair[0] - last) / 3, NARROWEST)
+            left = right
 
 
 def canard_kinds(node: FoldedSingularity, matches: Sequence[Match | Passage]) -> list[str]:
@@ -255,6 +252,6 @@ def _zeros(function: Callable[[float], float], grid: np.ndarray) -> Iterator[flo
             low, high = (middle, outside) if function(middle) * function(inside) > 0 else (inside, middle)
         if function(low) * function(high) < 0:
             try:
-                yield scipy.optimize.brentq(function, low, high, xtol=_NARROWEST, disp=False)
+                yield scipy.optimize.brentq(function, low, high, xtol=NARROWEST, disp=False)
             except ValueError:  # a gap in the domain lies between the two signs
                 continue

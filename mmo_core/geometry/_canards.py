@@ -7,7 +7,6 @@ import numpy as np
 from mmo_core.equations._errors import ModelError, describe
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._flow import NUDGE, Leg, is_on_fold, jump, slide
-from mmo_core.geometry._folds import fold_curve
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._outline import funnel_fold, funnel_outline
@@ -25,9 +24,9 @@ class SingularCanard(Curve):
     """
 
     def __init__(self, name: str, geometry: SlowFast, attracting: np.ndarray, repelling: np.ndarray) -> None:
-        frame = geometry.model.variables, geometry.width
-        super().__init__(name, *frame, np.concatenate([attracting[::-1], repelling[1:]]))
-        self.attracting, self.repelling = Curve(name, *frame, attracting), Curve(name, *frame, repelling)
+        points = np.concatenate([attracting[::-1], repelling[1:]])
+        super().__init__(name, geometry.model.variables, geometry.width, points)
+        self.attracting, self.repelling = geometry.curve(name, attracting), geometry.curve(name, repelling)
 
 
 class Funnel:
@@ -44,19 +43,20 @@ class Funnel:
     @cached_property
     def strong_canard(self) -> Curve:
         """One edge: the attracting half of the strong canard, from the node outwards."""
-        return self._curve("strong canard", separatrix(self.node, 1).points)
+        return self._geometry.curve("strong canard", separatrix(self.node, 1).points)
 
     @cached_property
     def fold(self) -> Curve:
         """The other edge: the fold, from the node to the next folded singularity or the end of the box."""
-        return fold_curve(self._geometry, "fold", funnel_fold(self.node, self.strong_canard._points))
+        points = funnel_fold(self.node, self.strong_canard._points)
+        return self._geometry.curve("fold", points, self._geometry.onto_fold)
 
     @cached_property
     def boundary(self) -> Curve:
         """A closed curve to shade: both edges, joined along the box and the canard of a folded saddle."""
         edges = self.fold._points, self.strong_canard._points
         points = funnel_outline(self.node, *edges, lambda saddle: true_canard(saddle).points)
-        return self._curve("funnel boundary", points)
+        return self._geometry.curve("funnel boundary", points)
 
     def contains(self, point: Point) -> bool:
         """Say whether the reduced flow takes a point to the node without leaving the box.
@@ -75,9 +75,6 @@ class Funnel:
 
     def __contains__(self, point: Point) -> bool:
         return self.contains(point)
-
-    def _curve(self, name: str, points: np.ndarray) -> Curve:
-        return Curve(name, self._geometry.model.variables, self._geometry.width, points)
 
     def __repr__(self) -> str:
         return f"<funnel of the folded node at {describe(self.node.point)}>"
@@ -196,11 +193,10 @@ def _without_strong_component(node: FoldedSingularity, side: int) -> list[np.nda
     values, covectors = np.linalg.eig(geometry.field(centre[None])[1][0].T)
     strong = covectors[:, np.argmin(np.abs(values - node.eigenvalues[1]))].real
     heading = side * node._directions[0]
+    rows = np.delete(geometry.folded_weights(strong[None])[0], geometry.k, axis=0)
 
     def equations(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, jacobian = geometry.derived(points)
-        rows = geometry.folded_weights(strong[None])[0]
-        rows = np.delete(rows, geometry.k, axis=0)
         return values @ rows.T, rows @ jacobian
 
     found, step = [centre], 1e-4

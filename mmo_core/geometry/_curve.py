@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -9,14 +10,14 @@ import scipy
 from mmo_core.equations._checks import finite_number
 from mmo_core.equations._errors import describe, unknown_name
 
+Refine = Callable[[np.ndarray], np.ndarray]  # from a point near a curve to one on it
+
 
 class _Sampled:
     """Points kept in scaled coordinates, handed out in the model's own units by name."""
 
-    def __init__(self, variables: Sequence[str], width: np.ndarray, points: np.ndarray) -> None:
-        self.variables = tuple(variables)
-        self._width = width
-        self._points = points
+    def __init__(self, name: str, variables: Sequence[str], width: np.ndarray, points: np.ndarray) -> None:
+        self.name, self.variables, self._width, self._points = name, tuple(variables), width, points
 
     def __getitem__(self, name: str) -> np.ndarray:
         index = self._index(name)
@@ -51,10 +52,9 @@ class Curve(_Sampled):
         variables: Sequence[str],
         width: np.ndarray,
         points: np.ndarray,
-        refine: Callable[[np.ndarray], np.ndarray] | None = None,
+        refine: Refine | None = None,
     ) -> None:
-        super().__init__(variables, width, points)
-        self.name = name
+        super().__init__(name, variables, width, points)
         self._refine = refine
 
     @property
@@ -133,17 +133,28 @@ class Surface(_Sampled):
         points: np.ndarray,
         triangles: np.ndarray,
     ) -> None:
-        super().__init__(variables, width, points)
-        self.name, self.triangles = name, triangles
+        super().__init__(name, variables, width, points)
+        self.triangles = triangles
 
     def __repr__(self) -> str:
         return f"<surface of {len(self.triangles)} triangles in ({', '.join(self.variables)})>"
 
 
-def chords_meet(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for chord i of one plane curve and j of another, how far along each their lines meet."""
+class Crossing(NamedTuple):
+    """The parameter on each of two curves, and the step in it over the chords that cross."""
+
+    parameters: np.ndarray
+    spacing: np.ndarray
+
+
+def chord_crossings(s: np.ndarray, first: np.ndarray, t: np.ndarray, second: np.ndarray) -> list[Crossing]:
+    """Intersect two plane curves, sampled at the parameters `s` and `t`, in order along the first."""
     a, b = first @ [1, 1j], second @ [1, 1j]
     da, db, offset = np.diff(a)[:, None], np.diff(b), b[:-1] - a[:-1, None]
     with np.errstate(all="ignore"):
-        area = (da.conj() * db).imag
-        return (offset.conj() * db).imag / area, (offset.conj() * da).imag / area
+        shares = np.array([(offset.conj() * db).imag, (offset.conj() * da).imag]) / (da.conj() * db).imag
+    found = []
+    for i, j in np.argwhere(((shares >= 0) & (shares < 1)).all(axis=0)):
+        spacing = np.array([s[i + 1] - s[i], t[j + 1] - t[j]])
+        found.append(Crossing(np.array([s[i], t[j]]) + shares[:, i, j] * spacing, spacing))
+    return found

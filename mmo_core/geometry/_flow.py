@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -24,6 +24,8 @@ _BESIDE = 1e-6
 _MARGIN = 1e-8
 _OVERSHOOT = 10.0  # a jump may pass this many widths outside the box, if it lands inside
 _TOLERANCE = 1e-11
+# The fibre of one fast variable is a straight line, and its end is solved for, so errors on it do not last.
+_TOLERANCE_ON_A_LINE = 1e-8
 _MOST_STAGES = 30
 _MOST_POINTS = 50_000
 
@@ -78,9 +80,7 @@ def slide(
     points close enough to interpolate, and their times. With either, stop where another sheet crosses.
     """
     walls = geometry.low - _MARGIN, geometry.high + _MARGIN
-    motion = _Motion(
-        geometry, walls, side=side, resets=resets, backward=backward, attracting=attracting, fine=timed
-    )
+    motion = _Motion(geometry, walls, side, resets, -1 if backward else 1, attracting, timed)
     with warnings.catch_warnings():
         # On an invariant plane, or at rest where sheets cross, the integrator's doubts do not apply.
         warnings.filterwarnings("ignore", "The run (may be mistimed|ends on an unstable)", RuntimeWarning)
@@ -167,11 +167,8 @@ def _on_fibre(geometry: SlowFast, point: np.ndarray) -> np.ndarray:
 
 
 def _root_beside(equations: Equations, point: np.ndarray) -> np.ndarray | None:
-    def near(points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(points - point, axis=1) < _BESIDE
-
-    roots, solved = solve(equations, point[None], keep=near)
-    return roots[0] if solved[0] else None
+    roots, solved = solve(equations, point[None], within=(point - _BESIDE, point + _BESIDE))
+    return roots[0] if solved[0] and np.linalg.norm(roots[0] - point) < _BESIDE else None
 
 
 def _time_left(singularity: FoldedSingularity, point: np.ndarray) -> float:
@@ -194,28 +191,21 @@ def _enters_funnel(singularity: FoldedSingularity, points: np.ndarray) -> bool:
     return bool(np.linalg.lstsq(axes.T, offset)[0][0] > 0)
 
 
+@dataclass
 class _Motion:
     """Integration in ever longer stages, until a wall, a fold or a reset is met or the motion comes to rest.
 
     `side` is 0 on a fast fibre. A single compiled model serves both motions, whatever the box.
     """
 
-    def __init__(
-        self,
-        geometry: SlowFast,
-        walls: tuple[np.ndarray, np.ndarray],
-        *,
-        side: int,
-        resets: bool,
-        backward: bool = False,
-        attracting: bool = False,
-        fine: bool = False,
-    ) -> None:
-        self.geometry, self.side, self.sense = geometry, side, -1 if backward else 1
-        self.walls, model = walls, geometry.model
-        self.resets = model.resets if resets else ()
-        self.may_destabilise, self.fine = attracting and geometry.k > 1, fine
-        self.times = [np.zeros(1)]  # the slow time at each point of the run
+    geometry: SlowFast
+    walls: tuple[np.ndarray, np.ndarray]
+    side: int
+    resets: bool
+    sense: int = 1
+    attracting: bool = False
+    timed: bool = False
+    times: list[np.ndarray] = field(default_factory=lambda: [np.zeros(1)])  # the slow time at each point
 
     def run(self, start: np.ndarray) -> Leg:
         geometry, pieces, duration, span = self.geometry, [start[None]], 0.0, 0.0
@@ -248,15 +238,16 @@ class _Motion:
 
     def _stage(self, point: np.ndarray, armed: np.ndarray, span: float) -> tuple[np.ndarray, str]:
         """Return the state after each step, with the slow time last, and what cut the stage short."""
-        width = self.geometry.width
-        atol = np.append(_TOLERANCE * width / 10, 1e100)
-        run = launch(self._model(armed), np.append(point * width, 0.0), span, _TOLERANCE, atol)
+        width, k = self.geometry.width, self.geometry.k
+        rtol = _TOLERANCE if self.side or k > 1 else _TOLERANCE_ON_A_LINE
+        atol = np.append(rtol * width / 10, 1e100)
+        run = launch(self._model(armed), np.append(point * width, 0.0), span, rtol, atol)
         states: list[np.ndarray] = []
         try:
             for piece in run.pieces():
-                if self.may_destabilise and (stable := until_hopf(self.geometry, piece)) is not None:
+                if self.attracting and k > 1 and (stable := until_hopf(self.geometry, piece)) is not None:
                     return np.concatenate([*states, stable]), "instability"
-                if self.fine:
+                if self.timed:
                     states.append(states_at(piece, close_places(self.geometry, piece, 2)[1:]))
                 else:
                     states.append(piece.rows[:, 1])
@@ -278,13 +269,12 @@ class _Motion:
 
     def _armed(self, point: np.ndarray) -> np.ndarray:
         """Return for each reset 1 if it can fire, -1 if its condition must turn false first, 0 if ignored."""
-        if not self.resets:
-            return np.zeros(len(self.geometry.model.resets))
-        waiting = [reset.crossing_only for reset in self.resets] & (self._gaps(point) > 0)
-        return np.where(waiting, -1.0, 1.0)
+        crossing_only = np.array([reset.crossing_only for reset in self.geometry.model.resets], dtype=bool)
+        waiting = crossing_only & self._holding(point) if crossing_only.any() else crossing_only
+        return np.where(waiting, -1.0, 1.0) * self.resets
 
-    def _gaps(self, point: np.ndarray) -> np.ndarray:
-        return self.geometry.model._reset_gaps(point * self.geometry.width)
+    def _holding(self, point: np.ndarray) -> np.ndarray:
+        return self.geometry.model._reset_gaps(point * self.geometry.width) > 0
 
     def _model(self, armed: np.ndarray) -> Model:
         sides = np.column_stack([self.geometry.width, *self.walls]).ravel()
@@ -313,17 +303,20 @@ class _Motion:
         return basis @ velocity, basis @ jacobian @ basis.T
 
     def _at_rest(self, velocity: np.ndarray, matrix: np.ndarray, span: float, stage: np.ndarray) -> bool:
+        size = np.abs(matrix).max()
+        if np.abs(velocity).max() > 2 * len(matrix) * size * _ARRIVED:  # no short step can cancel it
+            return False
         step = np.linalg.lstsq(matrix, velocity, rcond=1e-12)[0]
         unexplained = np.abs(matrix @ step - velocity).max()
-        if np.abs(step).max() > _ARRIVED or unexplained > 1e-12 * np.abs(matrix).max():
+        if np.abs(step).max() > _ARRIVED or unexplained > 1e-12 * size:
             return False
         growth = np.linalg.eigvals(matrix).real.max()
         stuck = growth * span > 100 and np.ptp(stage, axis=0).max() < _ARRIVED
-        return bool(growth <= 1e-12 * np.abs(matrix).max() or stuck)
+        return bool(growth <= 1e-12 * size or stuck)
 
     def _obstacle(self, point: np.ndarray, armed: np.ndarray) -> tuple[str, int] | None:
         geometry = self.geometry
-        if self.resets and (firing := (armed > 0) & (self._gaps(point) > 0)).any():
+        if armed.any() and (firing := (armed > 0) & self._holding(point)).any():
             return "reset", int(np.argmax(firing))
         if (point < self.walls[0]).any() or (point > self.walls[1]).any():
             return "box", -1
@@ -338,10 +331,10 @@ def _both_motions(
     """Return the rates of the variables and of slow time, and the conditions that end either motion."""
     system, controls = model._system, iter(settings)
     fibre, reduced, side = islice(controls, 3)
-    determinant, field = derive(model)
+    determinant, flow = derive(model)
     rates = [
         reduced * slow + (fibre * rate if name in model.fast else 0)
-        for name, slow, rate in zip(model.variables, field, system.field, strict=True)
+        for name, slow, rate in zip(model.variables, flow, system.field, strict=True)
     ]
     obstacles = [-side * determinant - fibre]
     for x in system.state_symbols:

@@ -1,5 +1,6 @@
 """Tracing curves on the critical manifold: its folds, and where it meets the faces of the box."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -21,6 +22,7 @@ class _CurveInBox(AlgebraicCurve):
 
     longest_step = 0.025
     turn = 0.07
+    tolerance = 1e-7  # of the last correction, which leaves an error of about its square
 
     def weights(self, u: np.ndarray) -> np.ndarray:
         return np.ones(len(u))
@@ -49,8 +51,12 @@ def trace_to_wall(
             if margin(step.end) < 0:
                 end = locate(curve, step, margin)[1].u
                 return np.array([*points, end]), int(np.argmin(walls(end)))
-            passes_start = len(points) > 3 and lies_on(np.array([step.start.u, step.end.u]), start[None])[0]
-            if passes_start and step.end.tangent @ first.tangent > 0.9:
+            returning = step.end.tangent @ first.tangent > 0.9 and math.dist(step.end.u, start) < 0.1
+            if (
+                returning
+                and len(points) > 3
+                and lies_on(np.array([step.start.u, step.end.u]), start[None])[0]
+            ):
                 return np.array([*points, start]), None
             points.append(step.end.u)
             if len(points) > _MOST_POINTS:
@@ -102,15 +108,13 @@ def fold_curves(geometry: SlowFast) -> tuple[Curve, ...]:
     arcs = [arc for path in paths for arc in _cut_at_cusps(geometry, path)]
     arcs.sort(key=lambda arc: float(np.median(arc[:, geometry.fast[0]])))
     names = fold_names(len(arcs))
-    return tuple(fold_curve(geometry, name, _rising(arc)) for name, arc in zip(names, arcs, strict=True))
+    return tuple(
+        geometry.curve(name, _rising(arc), geometry.onto_fold) for name, arc in zip(names, arcs, strict=True)
+    )
 
 
 def fold_names(count: int) -> list[str]:
     return {1: ["L"], 2: ["L-", "L+"]}.get(count, [f"L{i + 1}" for i in range(count)])
-
-
-def fold_curve(geometry: SlowFast, name: str, points: np.ndarray) -> Curve:
-    return Curve(name, geometry.model.variables, geometry.width, points, geometry.onto_fold)
 
 
 def _rising(arc: np.ndarray) -> np.ndarray:

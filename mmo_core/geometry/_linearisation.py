@@ -127,13 +127,21 @@ def linearise(geometry: SlowFast, point: np.ndarray, *, folded: bool = True) -> 
     return matrix, basis
 
 
-def classify_folded(geometry: SlowFast, point: np.ndarray) -> FoldedSingularity:
-    """Describe the folded singularity at a scaled point."""
+def folded_spectrum(
+    geometry: SlowFast, point: np.ndarray
+) -> tuple[str, float, tuple[complex, ...], np.ndarray]:
+    """Return the kind of a folded singularity, its ratio, its eigenvalues and their scaled directions."""
     kind, eigenvalues, directions = _spectrum(geometry, point, *linearise(geometry, point))
-    weak, strong = eigenvalues[0], eigenvalues[-1]
     if geometry.m == 1 and kind == "node":
         kind = "canard point"
-    ratio = math.nan if kind in ("focus", "degenerate", "canard point") else (weak / strong).real
+    has_ratio = kind not in ("focus", "degenerate", "canard point")
+    return kind, (eigenvalues[0] / eigenvalues[-1]).real if has_ratio else math.nan, eigenvalues, directions
+
+
+def classify_folded(geometry: SlowFast, point: np.ndarray) -> FoldedSingularity:
+    """Describe the folded singularity at a scaled point."""
+    kind, ratio, eigenvalues, directions = folded_spectrum(geometry, point)
+    weak, strong = eigenvalues[0], eigenvalues[-1]
     beside_attracting = geometry.borders_attracting(point)
     notes = [irregular] if (irregular := irregularity(geometry, point)) else []
     counted = kind == "node" and not irregular

@@ -1,13 +1,23 @@
-"""A triangulation of the critical manifold, by marching tetrahedra in three of the variables."""
+"""Triangles: of the critical manifold, by marching tetrahedra in three variables, and between orbits."""
 
 from itertools import combinations, permutations
 
 import numpy as np
 
+from mmo_core.geometry._curve import Surface
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._slow_fast import SlowFast
 
 Mesh = tuple[np.ndarray, np.ndarray]  # vertices, and rows of three indices into them
+
+
+def swept_surface(name: str, geometry: SlowFast, orbits: list[np.ndarray]) -> Surface:
+    """Join neighbouring orbits, of equally many points, by triangles, and keep those inside the box."""
+    points, count = np.concatenate(orbits) / geometry.width, len(orbits[0])
+    corners = np.arange(len(points)).reshape(-1, count)[:-1, :-1].reshape(-1, 1)
+    triangles = (corners + np.array([0, 1, count, 1, count + 1, count])).reshape(-1, 3)
+    mesh = _compact(points, triangles[geometry.inside(points)[triangles].all(axis=1)])
+    return Surface(name, geometry.model.variables, geometry.width, *mesh)
 
 
 def triangulate(geometry: SlowFast, resolution: int) -> tuple[Mesh, Mesh]:

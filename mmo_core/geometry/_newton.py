@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmo_core.equations._native import lean_kernel
-from mmo_core.simulation._small_matrices import factorise, substitute
+from mmo_core.equations._native import kernel_part, lean_kernel
 
 # Maps points (count, n) to residuals (count, m) and Jacobians (count, m, n), with m <= n.
 Equations = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -14,7 +13,7 @@ _LONGEST_STEP = 0.2
 _ROUNDING = 1e-13
 # A multiple root is approached slowly and its residual is noisy, so the last iterate is judged more kindly.
 _ROUNDING_AT_MULTIPLE_ROOT = 1e-10
-_LARGEST_UNCERTAINTY = 1e-4
+_LEAST_UNCERTAINTY, _LARGEST_UNCERTAINTY = 1e-11, 1e-4
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -23,31 +22,22 @@ def solve(
     starts: np.ndarray,
     *,
     iterations: int = 30,
-    keep: Callable[[np.ndarray], np.ndarray] | None = None,
+    within: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the last iterates and which of them are solutions.
 
     With fewer equations than unknowns each step is the shortest one, so a start is projected onto the
-    solution set. Iterates for which `keep` is false are given up.
+    solution set. Iterates that leave the box with the corners `within` are given up.
     """
-    points = np.array(starts, dtype=float)
-    solved = np.zeros(len(points), dtype=bool)
-    active = np.arange(len(points))
+    points = np.array(starts, dtype=float, order="C")
+    solved, active = np.zeros(len(points), dtype=bool), np.arange(len(points))
+    low, high = within or (np.full(points.shape[1], -np.inf), np.full(points.shape[1], np.inf))
     with np.errstate(all="ignore"):
         for remaining in range(iterations, -1, -1):
             if not active.size:
                 break
-            here = points[active]
-            residual, jacobian, terms = _unit_rows(equations, here)
-            misfit = (np.abs(residual) / terms).max(axis=1)
-            tolerance = _ROUNDING if remaining else _ROUNDING_AT_MULTIPLE_ROOT
-            solved[active[misfit <= tolerance]] = True
-            moving = (misfit > tolerance) & (misfit < np.inf)
-            active = active[moving]
-            if remaining and active.size:
-                points[active] = (here - _step(residual, jacobian))[moving]
-                if keep is not None:
-                    active = active[keep(points[active])]
+            residual, _, terms, steps = _linearised(equations, points.take(active, axis=0))
+            active = active[: _advance(points, solved, active, residual, terms, steps, low, high, remaining)]
     return points, solved
 
 
@@ -62,8 +52,7 @@ def polish(equations: Equations, roots: np.ndarray) -> np.ndarray:
         for _ in range(60):
             if not active.size:
                 break
-            residual, jacobian, _ = map(np.nan_to_num, _unit_rows(equations, roots[active]))
-            step = _step(residual, jacobian)
+            residual, jacobian, _, step = _linearised(equations, roots[active])
             size = np.abs(step).max(axis=1)
             cancelled = (
                 np.abs(residual) <= 1e-12 * (np.abs(jacobian) @ np.abs(roots[active, :, None]))[:, :, 0]
@@ -78,88 +67,140 @@ def polish(equations: Equations, roots: np.ndarray) -> np.ndarray:
 
 def distinct(equations: Equations, roots: np.ndarray) -> np.ndarray:
     """Drop the roots of a square system that equal an earlier one to within their rounding error."""
-    if not len(roots):
+    # Most are plain repeats, whose errors need not be estimated.
+    roots = _first_of_each(roots, np.full(len(roots), _LEAST_UNCERTAINTY))
+    if len(roots) < 2:
         return roots
     with np.errstate(all="ignore"):
-        _, jacobian, terms = _unit_rows(equations, roots)
-        smallest = np.linalg.svd(jacobian, compute_uv=False)[:, -1]
-        error = 10 * _ROUNDING * terms.max(axis=1) / smallest
-    error = np.clip(np.nan_to_num(error, nan=np.inf), 1e-11, _LARGEST_UNCERTAINTY)
-    kept = []
-    while len(roots):
-        same = np.linalg.norm(roots - roots[0], axis=1) <= error + error[0]
-        kept.append(roots[0])
-        roots, error = roots[~same], error[~same]
-    return np.array(kept)
+        _, jacobian, terms, _ = _linearised(equations, roots)
+        error = 10 * _ROUNDING * terms.max(axis=1) / least_singular_values(jacobian)
+    return _first_of_each(roots, np.fmin(error, _LARGEST_UNCERTAINTY).clip(_LEAST_UNCERTAINTY))
 
 
 def null_space(rows: np.ndarray, dimension: int) -> np.ndarray:
     """Return, as rows, an orthonormal basis of the directions that `rows` change least."""
-    lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
-    return np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))[2][..., -dimension:, :]
+    return np.linalg.svd(rows / np.maximum(np.hypot.reduce(rows, axis=1), _TINY)[:, None])[2][-dimension:]
 
 
-def _unit_rows(equations: Equations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the residuals and Jacobians with each row scaled to size 1, and the size of each row's terms."""
-    residual, jacobian = (np.array(part, dtype=float, order="C") for part in equations(points))
-    terms = np.empty(residual.shape)
-    _scale_rows(np.ascontiguousarray(points), residual, jacobian, terms)
-    return residual, jacobian, terms
+def unit_rows(jacobians: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
+    """Make the largest entry of each row 1, or of all that lie along `axis`, and any that is not finite 0."""
+    finite = np.where(np.isfinite(jacobians), jacobians, 0.0)
+    return finite / np.maximum(np.abs(finite).max(axis=axis, keepdims=True), _TINY)
+
+
+def least_singular_values(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[-2] == 1:
+        return np.linalg.norm(matrices[..., 0, :], axis=-1)
+    return np.linalg.svd(matrices, compute_uv=False)[..., -1]
+
+
+def _first_of_each(roots: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    kept, left = [], np.arange(len(roots))
+    while left.size:
+        first, left = left[0], left[1:]
+        kept.append(first)
+        left = left[np.linalg.norm(roots[left] - roots[first], axis=1) > errors[left] + errors[first]]
+    return roots[kept]
+
+
+def _linearised(equations: Equations, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return residuals and Jacobians with rows of size 1, the size of each row's terms, and the steps."""
+    residual, jacobian = equations(points)
+    residual, jacobian = residual.copy(), jacobian.copy()
+    terms, steps, m = np.empty(residual.shape), np.empty(points.shape), residual.shape[1]
+    _fill_steps(points, residual, jacobian, terms, steps, np.empty((m, m + 1)))
+    return residual, jacobian, terms, steps
 
 
 @lean_kernel
-def _scale_rows(points: np.ndarray, residual: np.ndarray, jacobian: np.ndarray, terms: np.ndarray) -> None:
-    count, m, n = jacobian.shape
-    for k in range(count):
-        for i in range(m):
-            row, length, total = jacobian[k, i], _TINY, _TINY
-            for j in range(n):
-                length = max(length, abs(row[j]))
-            for j in range(n):
-                row[j] /= length
-                total += abs(row[j]) * (abs(points[k, j]) + 0.01)
-            residual[k, i] /= length
-            terms[k, i] = total
-
-
-def _step(residual: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    """Take Newton's step where it is short, and a Levenberg-Marquardt step where it is not."""
-    count, m, n = jacobian.shape
-    steps = np.empty((count, n))
-    _fill_steps(residual, jacobian, steps, np.empty(m * m), np.empty(m, np.uint64), np.empty(m))
-    return steps
+def _advance(
+    points: np.ndarray,
+    solved: np.ndarray,
+    active: np.ndarray,
+    residual: np.ndarray,
+    terms: np.ndarray,
+    steps: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    remaining: int,
+) -> int:
+    """Mark the solutions and move the other points. Put those that go on first in `active`; count them."""
+    count, tolerance = 0, _ROUNDING if remaining else _ROUNDING_AT_MULTIPLE_ROOT
+    for k in range(len(active)):
+        index, fits, goes_on = active[k], True, remaining > 0
+        for i in range(residual.shape[1]):
+            misfit = abs(residual[k, i]) / terms[k, i]
+            fits, goes_on = fits and misfit <= tolerance, goes_on and misfit < np.inf
+        solved[index] = fits
+        if goes_on and not fits:
+            for j in range(len(low)):
+                points[index, j] -= steps[k, j]
+                goes_on &= low[j] <= points[index, j] <= high[j]
+            active[count] = index
+            count += goes_on
+    return count
 
 
 @lean_kernel
 def _fill_steps(
+    points: np.ndarray,
     residual: np.ndarray,
     jacobian: np.ndarray,
+    terms: np.ndarray,
     steps: np.ndarray,
-    matrix: np.ndarray,
-    order: np.ndarray,
-    solution: np.ndarray,
+    system: np.ndarray,
 ) -> None:
+    """Scale the rows. Take Newton's step where it is short, and a Levenberg-Marquardt step where not."""
     count, m, n = jacobian.shape
     for k in range(count):
-        rows, step, damping = jacobian[k], steps[k], 0.0
+        rows, damping = jacobian[k], 0.0
+        for i in range(m):
+            length, total = _TINY, _TINY
+            for j in range(n):
+                length = max(length, abs(rows[i, j]))
+            for j in range(n):
+                rows[i, j] /= length
+                total += abs(rows[i, j]) * (abs(points[k, j]) + 0.01)
+            residual[k, i] /= length
+            terms[k, i] = total
         for attempt in range(2):
             direct = m == n and attempt == 0  # Otherwise by the normal equations, for the shortest step.
             for i in range(m):
+                system[i, m] = residual[k, i]
                 for j in range(m):
                     product = (damping + 1e-14) * (i == j)
-                    for column in range(n):
+                    for column in range(0 if direct else n):
                         product += rows[i, column] * rows[j, column]
-                    matrix[i * m + j] = rows[i, j] if direct else product
-            factorise(matrix, order, m)
-            substitute(matrix, order, residual[k], solution, 0, 1, m)
+                    system[i, j] = rows[i, j] if direct else product
+            _eliminate(system)
             short = True
             for j in range(n):
                 product = 0.0
                 for i in range(m):
-                    product += rows[i, j] * solution[i]
-                step[j] = solution[j] if direct else product
-                short &= abs(step[j]) <= _LONGEST_STEP
+                    product += rows[i, j] * system[i, m]
+                steps[k, j] = system[j, m] if direct else product
+                short &= abs(steps[k, j]) <= _LONGEST_STEP
             if short:
                 break
             for i in range(m):
                 damping = min(damping + (residual[k, i] / (2 * _LONGEST_STEP)) ** 2, 1e100)
+
+
+@kernel_part
+def _eliminate(system: np.ndarray) -> None:
+    """Replace the last column by the solution. NumPy would refuse a whole stack for one singular matrix."""
+    m = len(system)
+    for k in range(m):
+        best = k
+        for i in range(k + 1, m):
+            if abs(system[i, k]) > abs(system[best, k]):
+                best = i
+        pivot = system[best, k]
+        for j in range(k, m + 1):
+            system[best, j], system[k, j] = system[k, j], system[best, j] / pivot
+        for i in range(k + 1, m):
+            for j in range(k + 1, m + 1):
+                system[i, j] -= system[i, k] * system[k, j]
+    for i in range(m - 2, -1, -1):
+        for j in range(i + 1, m):
+            system[i, m] -= system[i, j] * system[j, m]

@@ -103,21 +103,16 @@ def _edge_at(geometry: SlowFast, point: np.ndarray) -> int | None:
 
 
 def _edge_equations(geometry: SlowFast, edge: int) -> Equations:
-    n = geometry.n
-    if edge == 2 * n:
+    if edge == 2 * geometry.n:
         return geometry.fold
-    inwards = np.vstack([np.eye(n), -np.eye(n)])[edge]
-
-    def on_face(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, jacobian = geometry.manifold(points)
-        row = np.broadcast_to(inwards, (len(points), 1, n))
-        return np.hstack([values, geometry.faces(points)[:, [edge]]]), np.hstack([jacobian, row])
-
-    return on_face
+    upper, index = divmod(edge, geometry.n)
+    name = geometry.model.variables[index]
+    return geometry.holding(geometry.manifold, {name: geometry.box[name][upper]})
 
 
 def _heading(geometry: SlowFast, edge: int, point: np.ndarray) -> np.ndarray:
     """Return the tangent of an edge that keeps the sheet always on the same hand."""
     rows = _edge_equations(geometry, edge)(point[None])[1][0]
     tangent = null_space(rows, 1)[0]
-    return np.sign(np.linalg.det(np.vstack([rows, tangent]))) * tangent
+    inwards = -1 if edge // geometry.n == 1 else 1  # at an upper face the last equation rises outwards
+    return inwards * np.sign(np.linalg.det(np.vstack([rows, tangent]))) * tangent

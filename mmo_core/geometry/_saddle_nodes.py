@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmo_core.continuation._arclength import Point
-from mmo_core.continuation._trace import Path, trace
-from mmo_core.equations._checks import whole_number
+from mmo_core.continuation._trace import Path
 from mmo_core.equations._errors import ModelError, describe
-from mmo_core.geometry._branches import FoldedBifurcation, checked_parameter, named_ends
+from mmo_core.geometry._branches import FoldedBifurcation, checked_parameter, named_ends, trace_in_box
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import located_in
 from mmo_core.geometry._newton import solve
-from mmo_core.geometry._slow_fast import EDGE, Box, SlowFast
+from mmo_core.geometry._slow_fast import Box, SlowFast
 
 
 class SaddleNodeCurve(Curve):
@@ -98,15 +97,7 @@ def continue_folded_saddle_nodes(
         turning = (point.tangent * point.weights)[-2:]
         return [*np.where(np.abs(turning) > 1e-11, turning, 0.0), equations.cusp_test(point.u)]
 
-    path = trace(
-        equations,
-        np.concatenate([start, values]),
-        {-2: limits[0], -1: limits[1]},
-        direction=0,
-        tests=tests,
-        stop=lambda u: geometry.faces(u[:-2]).min() + EDGE,
-        max_steps=whole_number(max_steps, "max_steps"),
-    )
+    path = trace_in_box(geometry, equations, np.concatenate([start, values]), limits, tests, max_steps)
     return SaddleNodeCurve(bifurcation.kind, equations, path)
 
 
@@ -136,17 +127,12 @@ class _Equations:
     def _moved(self, u: np.ndarray) -> SlowFast:
         return self.geometry.with_parameters(**dict(zip(self.names, u[-2:], strict=True)))
 
-    def _derived(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        here, point = self._moved(u), u[None, :-2]
-        values, jacobian = here.derived(point)
-        return values[0], np.column_stack([jacobian[0], *(here.derived_by(p, point)[0] for p in self.names)])
-
 
 class _Merging(_Equations):
     """Type I: a folded singularity at which the Jacobian of its own equations is singular."""
 
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, jacobian = self._derived(u)
+        values, jacobian = self._moved(u).derived_with(self.names, u[:-2])
         jacobian = self.weights @ jacobian
         residual = np.append(self.weights @ values, np.linalg.det(jacobian[:, :-2]))
         # The residual is exact; only the slope of the determinant is a difference quotient.
@@ -175,8 +161,10 @@ class _EquilibriumOnFold(_Equations):
     """Type II: an equilibrium that lies on the fold."""
 
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        here, point = self._moved(u), u[None, :-2]
-        values, jacobian = self._derived(u)
-        rates, slopes = here.rates(point)
-        slopes = np.column_stack([slopes[0], *(here.rates_by(p, point)[0] for p in self.names)])
-        return np.append(rates[0], values[here.k]), np.vstack([slopes, jacobian[here.k]])
+        here, point = self._moved(u), u[:-2]
+        values, jacobian = here.derived_with(self.names, point)
+        (rates,), (slopes,) = here.rates(point[None])
+        by_parameter = map(here.model._system.parameter_derivative, self.names)
+        columns = (function(point * here.width, here.model._values) / here.width for function in by_parameter)
+        slopes = np.column_stack([slopes, *columns])
+        return np.append(rates, values[here.k]), np.vstack([slopes, jacobian[here.k]])

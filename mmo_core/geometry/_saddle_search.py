@@ -15,14 +15,13 @@ import numpy as np
 
 from mmo_core.continuation._arclength import Stalled, Step, walk
 from mmo_core.geometry._canard_problem import CanardCurve, Frame, Passage, guess_from
-from mmo_core.geometry._canard_search import Search
+from mmo_core.geometry._canard_search import NARROWEST, Search, scan
 from mmo_core.geometry._segment import ROUGH, Segment
 from mmo_core.geometry._spirals import CROWDED
 
 MOST_CANARDS = 40
 _MOST_FAILURES = 4  # in a row
 _MOST_STEPS = 80
-_NARROWEST = 1e-10
 _SPLIT = 0.45  # off the middle, where two equal jumps would look like a straight line
 _LOST = (
     "further in, orbits turn back that collocation cannot carry on to the repelling seeds, as their turns "
@@ -77,17 +76,6 @@ class SaddleSearch(Search):
             )
         return found, _LOST if failures else ""
 
-    def _run(self, seed: float, most: int) -> tuple[np.ndarray, np.ndarray, int]:
-        """Return the times and scaled points of an orbit, and how often it turns back, up to `most`."""
-        self._count_orbit()
-        shooter, width, turns = self._shooters[0], self._geometry.width, 0
-        times, points = np.zeros(1), shooter.seeds(seed)[None] / width
-        for piece in shooter.steps_until(seed, self._escape):
-            times, points = np.append(times, piece.times[:, 1]), np.vstack([points, piece.rows[:, 1] / width])
-            if (turns := len(self._turning_points(points))) >= most:
-                break
-        return times, points, min(turns, most)
-
     def _jumps(self, most: int, either_way: Callable[[], bool]) -> Iterator[tuple[float, float]]:
         """Yield, from the outside, the early and the late seed at each jump in the time to escape."""
         frequency = self._shooters[0].section.frequency
@@ -109,7 +97,7 @@ class SaddleSearch(Search):
             # A turning point that merely appears delays nothing.
             if not (delay > 1 or (gain > 0 and abs(delay) > 0.03)):
                 return
-            if right - left < _NARROWEST:
+            if right - left < NARROWEST:
                 if delay > 1 and more != fewer:
                     yield (left, right) if after > before else (right, left)
                 return
@@ -123,14 +111,7 @@ class SaddleSearch(Search):
         for seed in low * CROWDED:
             if outcome(seeds[0])[1] or len(seeds) < 3:
                 seeds.insert(0, seed)
-        left, last, stride = seeds[0], -np.inf, np.inf
-        for stop in [*seeds[1:], *(high * CROWDED)]:
-            while left < stop:
-                right, stride = min(stop, left + stride), 1.3 * stride
-                for pair in between(left, right):
-                    yield pair
-                    last, stride = pair[0], max((pair[0] - last) / 3, _NARROWEST)
-                left = right
+        return scan([*seeds, *(high * CROWDED)], between, 1.3)
 
     def _until_turn(self, seed: float, earlier: int) -> Segment | None:
         """Return an orbit as far as the turning point that follows some earlier ones."""

@@ -15,12 +15,12 @@ from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.equations._system import System
 from mmo_core.geometry._canards import incoming_mode, separatrix
-from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._seed_curve import SeedCurve, on_sheet
 from mmo_core.geometry._shooting import launch, shoot, with_endings
 from mmo_core.geometry._slow_fast import Point, SlowFast
+from mmo_core.geometry._spirals import Spiral, sample
 from mmo_core.simulation._steps import Steps
 from mmo_core.simulation._trajectory import Trajectory
 
@@ -179,7 +179,7 @@ class SectionMap:
             share = 0.98 if leg.ending == "box" and usable == len(ahead) else 0.6
             choice = {model.variables[fast]: states[0, fast] + share * reach[max(usable, 1)]}
         name, level = _one_value(choice, "attracting" if side > 0 else "repelling")
-        self.seeds = SeedCurve(node, Curve("canard", model.variables, width, leg.points), side, name, level)
+        self.seeds = SeedCurve(node, geometry.curve("canard", leg.points), side, name, level)
         # An orbit that jumps is given up once it is as far beyond the fold as the seeds are before it.
         seeds = np.array([self.seeds(s) for s in np.linspace(*self.seeds.ends, 20)])
         low, high = seeds.min(axis=0) - 2 * width, seeds.max(axis=0) + 2 * width
@@ -215,11 +215,16 @@ class SectionMap:
         with contextlib.suppress(SolverError):  # as in `orbit`
             yield from launch(model, start, self._t_end, SURVEY, SURVEY * geometry.width / 100).pieces()
 
-    def until_level(self, seed: float, level: float) -> Iterator[np.ndarray]:
-        """Yield the states at the ends of those steps."""
-        return (piece.rows[:, 1] for piece in self.steps_until(seed, level))
+    def spiral(self, noise: float, count_orbit: Callable[[], object], wanted: Sequence[float] = ()) -> Spiral:
+        """Sample the manifold in the section, as far as the `wanted` seeds if there are any."""
 
-    def starts_too_late(self, seed: float) -> bool:
+        def curve(seed: float) -> np.ndarray:
+            count_orbit()
+            return np.full(2, np.nan) if self._starts_too_late(seed) else self(seed)
+
+        return sample(curve, self.seeds.ends, noise, wanted)
+
+    def _starts_too_late(self, seed: float) -> bool:
         """Say whether an orbit leaves the section behind all the way to the fold. It could spike for ever."""
 
         def beyond(states: np.ndarray) -> bool:
@@ -227,7 +232,7 @@ class SectionMap:
 
         start = self.seeds(seed)
         leaving = beyond(start) and self.section.geometry.model.rhs(start) @ self.section.normal > 0
-        return bool(leaving) and all(map(beyond, self.until_level(seed, self._fold)))
+        return bool(leaving) and all(beyond(piece.rows[:, 1]) for piece in self.steps_until(seed, self._fold))
 
     def orbit(self, seed: float, rtol: float) -> Trajectory | None:
         width = self.section.geometry.width

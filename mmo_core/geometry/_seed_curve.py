@@ -6,6 +6,7 @@ import scipy
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.geometry._curve import Curve
 from mmo_core.geometry._linearisation import FoldedSingularity
+from mmo_core.geometry._newton import solve
 from mmo_core.geometry._slow_fast import SlowFast
 
 OVERSHOOT = 3.0  # seeds may lie this many widths outside the box
@@ -22,7 +23,7 @@ def seed_tangent(geometry: SlowFast, point: np.ndarray, index: int) -> np.ndarra
     """Return the direction along the critical manifold in which one variable is constant."""
     rows = np.vstack([geometry.manifold(point[None])[1][0], np.eye(geometry.n)[index]])
     # Cofactors, unlike a null space, keep their orientation along a curve.
-    tangent = np.linalg.det([np.vstack([rows, unit]) for unit in np.eye(geometry.n)])
+    tangent = np.linalg.det([[*rows, unit] for unit in np.eye(geometry.n)])
     return tangent / np.linalg.norm(tangent)
 
 
@@ -84,15 +85,12 @@ class SeedCurve:
         return float(length)
 
     def _project(self, point: np.ndarray) -> np.ndarray:
-        for _ in range(8):
-            values, jacobian = self._geometry.manifold(point[None])
-            normals = jacobian[0].copy()
-            normals[:, self._index] = 0
-            step = _shortest_step(normals, values[0])
-            point = point - step
-            if not np.abs(step).max() > 1e-9:
-                break
-        return point
+        def held(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, jacobian = self._geometry.manifold(points)
+            jacobian[:, :, self._index] = 0
+            return values, jacobian
+
+        return solve(held, point[None], iterations=8)[0][0]
 
     def _tangent(self, point: np.ndarray) -> np.ndarray:
         return seed_tangent(self._geometry, point, self._index)
@@ -109,8 +107,7 @@ class SeedCurve:
         points, step = [origin], 1e-3
         while step > 1e-6 and len(points) < _MOST_STEPS:
             guess = points[-1] + heading * step * self._tangent(points[-1])
-            with np.errstate(all="ignore"):
-                point = self._project(guess)
+            point = self._project(guess)
             if np.linalg.norm(point - guess) < 0.05 * step and self._usable(point):
                 points.append(point)
                 step = min(1.5 * step, _LONGEST_STEP)
@@ -124,12 +121,3 @@ class SeedCurve:
         crosses = self._side * determinant > 0 and self._crossing * field[self._index] > 0
         stable = geometry.k == 1 or on_sheet(geometry, point[None], self._side)[0]
         return bool(crosses and stable and geometry.inside(point, OVERSHOOT))
-
-
-def _shortest_step(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-    if len(rows) == 1:
-        return values[0] * rows[0] / (rows[0] @ rows[0])
-    try:
-        return np.linalg.solve(rows @ rows.T, values) @ rows
-    except np.linalg.LinAlgError:
-        return np.full(rows.shape[1], np.nan)

@@ -1,5 +1,6 @@
 """Orbits that end at the first of several conditions, whose numbers can change without compiling again."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -47,8 +48,11 @@ def with_endings(model: Model, key: str, recipe: Recipe, settings: Sequence[floa
         return Model(dict(zip(names, rates, strict=True)), parameters, reset=stops)
 
     template = model._system.remember((key, model.fast), build)
-    values = [*model.parameters.values(), *settings]
-    return template.with_parameters(**dict(zip(template.parameters, values, strict=True)))
+    # `with_parameters` would check every name and number again, which takes as long as a short orbit.
+    changed = copy.copy(template)
+    changed._values = np.concatenate([model._values, settings])
+    changed._parameters = dict(zip(template.parameters, changed._values.tolist(), strict=True))
+    return changed
 
 
 def launch(model: Model, start: np.ndarray, t_end: float, rtol: float, atol: np.ndarray) -> Integration:

@@ -1,5 +1,6 @@
 """The global return of the singular limit: from a fold, round the other sheets, and back."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby, islice
 
@@ -10,9 +11,9 @@ from mmo_core.equations._checks import whole_number
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._canards import incoming_mode, true_canard
-from mmo_core.geometry._curve import Curve, chords_meet
+from mmo_core.geometry._curve import Curve, chord_crossings
 from mmo_core.geometry._flow import is_on_fold, jump
-from mmo_core.geometry._folds import curve_through, fold_curve, fold_curves
+from mmo_core.geometry._folds import curve_through, fold_curves
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._singular_orbit import Segment, fate, segments_from
 from mmo_core.geometry._singularities import usable_seeds
@@ -53,7 +54,7 @@ class SingularReturn:
         return tuple(curve for fold in self.folds for curve in self._projections(fold))
 
     def __call__(self, point: Point) -> dict[str, float]:
-        return self._geometry.named(self._landing(self.segments(point)))
+        return self._geometry.named(self.segments(point)[-1]._points[-1])
 
     def segments(self, point: Point) -> tuple[Segment, ...]:
         """Return the singular orbit from a point up to its image.
@@ -92,7 +93,7 @@ class SingularReturn:
             The point that returns; by default the singularity itself.
         """
         geometry, singularity = self._geometry, self._own(singularity)
-        landing = self._landing(self.segments(singularity.point if start is None else start))
+        landing = self.segments(singularity.point if start is None else start)[-1]._points[-1]
         nearest, tangent = _nearest(self._canard(singularity), landing)
 
         def handedness(point: np.ndarray, along: np.ndarray, across: np.ndarray) -> float:
@@ -119,7 +120,8 @@ class SingularReturn:
         if any(segment.kind == "reset" for segment in path):
             raise SolverError("A return by a reset lands on no projected fold; use the canard's crossings().")
         canard = self._canard(singularity)
-        fold = fold_curve(geometry, "fold", curve_through(geometry, geometry.fold, path[-1]._points[0]))
+        points = curve_through(geometry, geometry.fold, path[-1]._points[0])
+        fold = geometry.curve("fold", points, geometry.onto_fold)
         for on_canard, on_fold in _crossings(canard, fold, geometry.slow):
             leg = jump(geometry, on_fold, resets=False)
             if leg.ending == "manifold" and np.linalg.norm(leg.points[-1] - on_canard) < 1e-4:
@@ -134,10 +136,7 @@ class SingularReturn:
         return classify_folded(self._geometry, point)
 
     def _canard(self, singularity: FoldedSingularity) -> Curve:
-        return Curve("canard", self.model.variables, self._geometry.width, true_canard(singularity).points)
-
-    def _landing(self, path: tuple[Segment, ...]) -> np.ndarray:
-        return path[-1]._points[-1]
+        return self._geometry.curve("canard", true_canard(singularity).points)
 
     def _is_back(self, away: list[Segment]) -> bool:
         """Say whether these segments, the first of which left a sheet, have come back to it."""
@@ -148,7 +147,7 @@ class SingularReturn:
             return True
         if len(moves) < 2 or moves[-1] @ moves[0] >= 0:
             return False
-        behind = (self._landing(tuple(away)) - away[0]._points[0]) @ moves[0] < 0
+        behind = (away[-1]._points[-1] - away[0]._points[0]) @ moves[0] < 0
         return bool(behind or np.sign(np.array(moves) @ moves[0]).sum() <= 0)
 
     def _projections(self, fold: Curve) -> list[Curve]:
@@ -162,8 +161,7 @@ class SingularReturn:
         runs = (
             list(run) for (ok, _), run in groupby(range(len(legs)), lambda i: (landed[i], sheet[i])) if ok
         )
-        frame = self.model.variables, geometry.width
-        return [Curve(f"P({fold.name})", *frame, ends[run]) for run in runs if len(run) > 1]
+        return [geometry.curve(f"P({fold.name})", ends[run]) for run in runs if len(run) > 1]
 
     def __repr__(self) -> str:
         return f"<singular return map in ({', '.join(self.model.variables)}); call it with a point>"
@@ -209,13 +207,9 @@ def _nearest(curve: Curve, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return curve._spline(length), tangent / np.linalg.norm(tangent)
 
 
-def _crossings(first: Curve, second: Curve, plane: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return the pairs of points at which two curves cross when seen in two coordinates, along the first."""
+def _crossings(first: Curve, second: Curve, plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the pairs of points at which two curves cross when seen in two coordinates, along the first."""
     (s, a), (t, b) = first._knots, second._knots
-    along_a, along_b = chords_meet(a[:, plane], b[:, plane])
-    pairs = []
-    for i, j in np.argwhere((along_a >= 0) & (along_a <= 1) & (along_b >= 0) & (along_b <= 1)):
-        guess = s[i] + along_a[i, j] * (s[i + 1] - s[i]), t[j] + along_b[i, j] * (t[j + 1] - t[j])
+    for guess, _ in chord_crossings(s, a[:, plane], t, b[:, plane]):
         found = scipy.optimize.root(lambda x: (first._at(x[0]) - second._at(x[1]))[plane], guess).x
-        pairs.append((first._at(found[0]), second._at(found[1])))
-    return pairs
+        yield first._at(found[0]), second._at(found[1])

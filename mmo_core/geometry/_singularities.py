@@ -13,7 +13,15 @@ from mmo_core.geometry._linearisation import (
     classify_ordinary,
     is_equilibrium,
 )
-from mmo_core.geometry._newton import Equations, distinct, null_space, polish, solve
+from mmo_core.geometry._newton import (
+    Equations,
+    distinct,
+    least_singular_values,
+    null_space,
+    polish,
+    solve,
+    unit_rows,
+)
 from mmo_core.geometry._slow_fast import Box, Point, SlowFast
 
 _SEEDS = 600
@@ -98,7 +106,7 @@ def fold_points(geometry: SlowFast) -> np.ndarray:
 
 def usable_seeds(geometry: SlowFast) -> np.ndarray:
     seeds = geometry.seeds(_SEEDS)
-    rates = geometry.rates(seeds)[0]
+    rates = geometry.model.rhs((seeds * geometry.width).T).T
     names = np.array(geometry.model.variables)
     if (undefined := ~np.isfinite(rates).any(axis=0)).any():
         raise ModelError(
@@ -115,13 +123,14 @@ def usable_seeds(geometry: SlowFast) -> np.ndarray:
 
 def _folds_cross(geometry: SlowFast, point: np.ndarray) -> bool:
     """Where f_x loses rank twice the desingularised flow is at rest whatever the slow flow does."""
-    rows = geometry.manifold(point[None])[1][0]
-    layer = rows[:, geometry.fast] / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+    layer = unit_rows(geometry.manifold(point[None])[1][0])[:, geometry.fast]
     return bool((np.linalg.svd(layer, compute_uv=False) < 1e-9).sum() > 1)
 
 
 def solve_near_box(geometry: SlowFast, equations: Equations, starts: np.ndarray, limit: int) -> np.ndarray:
-    points, solved = solve(equations, starts, iterations=limit, keep=lambda p: geometry.inside(p, 0.5))
+    points, solved = solve(
+        equations, starts, iterations=limit, within=(geometry.low - 0.5, geometry.high + 0.5)
+    )
     return points[solved]
 
 
@@ -146,14 +155,14 @@ def all_roots(
         found = polish(equations, roots[known:])
         # Roots just outside the box lead to partners inside it, but a curve of them leads only to itself.
         ignored = ~geometry.inside(found) & _degenerate(equations, found)
-        if spurious and len(found):
+        if spurious:
             ignored |= spurious(found)
         roots = distinct(equations, np.concatenate([roots[:known], found[~ignored]]))
         if len(roots) <= known:
             break
         if geometry.inside(roots).sum() > _MOST_ROOTS:
             raise ModelError(f"The box holds more than {_MOST_ROOTS} {what}. Choose a smaller one.")
-        directions = null_space(equations(roots[known:])[1], 1)
+        directions = np.array([null_space(rows, 1) for rows in equations(roots[known:])[1]])
         _require_isolated(geometry, equations, roots[geometry.inside(roots)], what)
         offsets = _NEIGHBOUR_DISTANCES[:, None] * directions
         scatter = random.choice([-1, 1], (len(offsets), _SCATTERED // len(offsets), geometry.n))
@@ -165,16 +174,10 @@ def all_roots(
 
 
 def _degenerate(equations: Equations, roots: np.ndarray) -> np.ndarray:
-    if not len(roots):
-        return np.zeros(0, dtype=bool)
-    jacobian = np.nan_to_num(equations(roots)[1])
-    jacobian = jacobian / np.maximum(np.abs(jacobian).max(axis=2, keepdims=True), 1e-300)
-    return np.linalg.svd(jacobian, compute_uv=False)[:, -1] < 1e-9
+    return least_singular_values(unit_rows(equations(roots)[1])) < 1e-9
 
 
 def _require_isolated(geometry: SlowFast, equations: Equations, roots: np.ndarray, what: str) -> None:
-    if len(roots) <= 20:
-        return
     singular = _degenerate(equations, roots)
     if singular.sum() > 20:
         raise ModelError(

@@ -5,7 +5,7 @@ units. Arrays of points have shape (count, n).
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -14,9 +14,11 @@ import numpy as np
 from mmo_core.equations._checks import span_of
 from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model
+from mmo_core.equations._native import call_native, lean_kernel
 from mmo_core.equations._numeric import NumericFunction
+from mmo_core.geometry._curve import Curve, Refine
 from mmo_core.geometry._desingularised import derive
-from mmo_core.geometry._newton import Equations, null_space, solve
+from mmo_core.geometry._newton import Equations, least_singular_values, null_space, solve, unit_rows
 
 Box = Mapping[str, tuple[float, float]]
 Point = Mapping[str, float]
@@ -89,10 +91,13 @@ class SlowFast:
 
         def extended(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, jacobian = equations(points)
-            slopes = np.broadcast_to(rows, (len(points), *rows.shape))
-            return np.hstack([values, points[:, held] - target]), np.hstack([jacobian, slopes])
+            gaps, slopes = points[:, held] - target, rows[None].repeat(len(points), axis=0)
+            return np.concatenate([values, gaps], axis=1), np.concatenate([jacobian, slopes], axis=1)
 
         return extended
+
+    def curve(self, name: str, points: np.ndarray, refine: Refine | None = None) -> Curve:
+        return Curve(name, self.model.variables, self.width, points, refine)
 
     def scaled(self, point: Point, what: str = "point") -> np.ndarray:
         return self.model._vector(point, what=what) / self.width
@@ -121,60 +126,40 @@ class SlowFast:
         shrink[: count // 2] = 1
         return anchors + shrink * (points - anchors)
 
-    @np.errstate(all="ignore")
     def rates(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the model's right-hand side and its Jacobian."""
-        system = self.model._system
-        values = self._evaluate(system.rhs, points) / self.width
-        jacobian = system.jacobians(points * self.width, self.model._values)
-        return values, jacobian * (self.width / self.width[:, None])
-
-    def rates_by(self, parameter: str, points: np.ndarray) -> np.ndarray:
-        """Return the derivative of the right-hand side with respect to a parameter."""
-        return self._evaluate(self.model._system.parameter_derivative(parameter), points) / self.width
+        return self._evaluate(self.model._system.jacobian, self.width, np.arange(self.n), points)
 
     def manifold(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return f and its Jacobian."""
-        values, jacobian = self.rates(points)
-        return values[:, self.fast], jacobian[:, self.fast]
+        return self._evaluate(self.model._system.jacobian, self.width, self.fast, points)
 
-    @np.errstate(all="ignore")
     def derived(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows f (k of them), det(-f_x) and F (n of them), and their Jacobian."""
-        system, rows = self.model._system, len(self._row_scale)
-
-        def build() -> list[Any]:
-            expressions = self._expressions()
-            return expressions + [row.diff(x) for row in expressions for x in system.state_symbols]
-
-        flat = self._evaluate(system.function(("slow-fast", self.model.fast), build), points)
-        jacobian = flat[:, rows:].reshape(-1, rows, self.n)
-        return flat[:, :rows] / self._row_scale, jacobian * (self.width / self._row_scale[:, None])
-
-    def derived_by(self, parameter: str, points: np.ndarray) -> np.ndarray:
-        """Return the derivative of the rows of `derived` with respect to a parameter."""
-        symbol = self.model._system.parameter_symbols[self.model._parameter_index(parameter)]
-        function = self.model._system.function(
-            ("slow-fast", self.model.fast, parameter), lambda: [e.diff(symbol) for e in self._expressions()]
-        )
-        return self._evaluate(function, points) / self._row_scale
+        return self._derived(np.arange(len(self._row_scale)), points)
 
     def fold(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the k + 1 equations of the folds and their Jacobian."""
-        values, jacobian = self.derived(points)
-        return values[:, : self.k + 1], jacobian[:, : self.k + 1]
+        return self._derived(np.arange(self.k + 1), points)
 
     def field(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return F and its Jacobian."""
-        values, jacobian = self.derived(points)
-        return values[:, self.k + 1 :], jacobian[:, self.k + 1 :]
+        return self._derived(np.arange(self.k + 1, self.k + 1 + self.n), points)
 
-    @np.errstate(all="ignore")
+    def derived_with(self, parameters: Sequence[str], point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return `derived` at one point, with a column for each parameter. That of a name in `at` is 0."""
+        (values,), (jacobian,) = self.derived(point[None])
+        columns = [np.zeros(len(values)) if p in self.at else self._derived_by(p, point) for p in parameters]
+        return values, np.column_stack([jacobian, *columns])
+
     def folded(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the k + 2 equations of a folded singularity and their Jacobian."""
+        if self.k == 1:
+            return self._derived(np.array([0, 1, 2 + self.fast[0]]), points)
         values, jacobian = self.derived(points)
         weights = self.folded_weights(self.null_direction(jacobian))
-        return (weights @ values[:, :, None])[:, :, 0], weights @ jacobian
+        with np.errstate(all="ignore"):
+            return (weights @ values[:, :, None])[:, :, 0], weights @ jacobian
 
     def folded_weights(self, direction: np.ndarray) -> np.ndarray:
         """Return the matrices that pick f, the determinant and F along `direction` from the derived rows.
@@ -192,9 +177,8 @@ class SlowFast:
         if self.k == 1:
             direction[:, self.fast] = 1
         else:
-            rows = np.nan_to_num(jacobian[:, : self.k], posinf=0, neginf=0)
-            rows = rows / np.maximum(np.abs(rows).max(axis=2, keepdims=True), 1e-300)
-            direction[:, self.fast] = np.linalg.svd(rows[:, :, self.fast])[2][:, -1]
+            layer = unit_rows(jacobian[:, : self.k])[:, :, self.fast]
+            direction[:, self.fast] = np.linalg.svd(layer)[2][:, -1]
         return direction
 
     def tangent_plane(self, point: np.ndarray) -> np.ndarray:
@@ -218,7 +202,9 @@ class SlowFast:
 
     def layer_eigenvalues(self, points: np.ndarray) -> np.ndarray:
         """Return the eigenvalues of f_x."""
-        return np.linalg.eigvals(np.nan_to_num(self.manifold(points)[1][:, :, self.fast]))
+        layer = self.manifold(points)[1][:, :, self.fast]
+        layer = layer if np.isfinite(layer).all() else np.nan_to_num(layer)
+        return layer[:, 0] if self.k == 1 else np.linalg.eigvals(layer)
 
     def layer_growth(self, points: np.ndarray) -> np.ndarray:
         """Return the real parts of the eigenvalues of f_x, in rising order."""
@@ -227,9 +213,8 @@ class SlowFast:
     def sheets_cross(self, points: np.ndarray) -> np.ndarray:
         """Where two sheets cross, as on a transcritical line, the Jacobian of f loses rank: nothing folds."""
         shifts = 1e-5 * np.vstack([np.zeros(self.n), np.eye(self.n)[self.fast]])
-        rows = np.nan_to_num([self.manifold(points + shift)[1] for shift in shifts])
-        sizes = np.maximum(np.abs(rows).max(axis=(0, 3), keepdims=True), 1e-300)
-        least = np.linalg.svd(rows / sizes, compute_uv=False)[..., -1]
+        jacobians = np.array([self.manifold(points + shift)[1] for shift in shifts])
+        least = least_singular_values(unit_rows(jacobians, (0, 3)))
         return least[0] < 1e-2 * least[1:].max(axis=0)
 
     def borders_attracting(self, point: np.ndarray) -> bool:
@@ -247,8 +232,59 @@ class SlowFast:
         determinant, field = derive(self.model)
         return [*(self.model._system.field[i] for i in self.fast), determinant, *field]
 
-    def _evaluate(self, function: NumericFunction, points: np.ndarray) -> np.ndarray:
-        return function.rows(points * self.width, self.model._values)
+    def _derived(self, rows: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        system = self.model._system
+
+        def build() -> list[Any]:
+            expressions = self._expressions()
+            return [row.diff(x) for row in expressions for x in system.state_symbols] + expressions
+
+        function = system.function(("slow-fast", self.model.fast), build)
+        return self._evaluate(function, self._row_scale, rows, points)
+
+    def _derived_by(self, parameter: str, point: np.ndarray) -> np.ndarray:
+        model = self.model
+        function = model._system.function(
+            ("slow-fast", model.fast, parameter),
+            lambda: [row.diff(model.symbols[parameter]) for row in self._expressions()],
+        )
+        return function(point * self.width, model._values) / self._row_scale
+
+    def _evaluate(
+        self, function: NumericFunction, scales: np.ndarray, rows: np.ndarray, points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return some scaled rows of a function whose results begin with a Jacobian and end with values."""
+        shape, points = (len(points), len(rows), self.n), np.ascontiguousarray(points)
+        values, jacobian, work = np.empty(shape[:2]), np.empty(shape), np.empty(self.n + function.size)
+        parameters = self.model._values
+        _fill_rows(function.address, parameters, self.width, scales, rows, points, work, values, jacobian)
+        return values, jacobian
+
+
+@lean_kernel
+def _fill_rows(
+    address: int,
+    parameters: np.ndarray,
+    width: np.ndarray,
+    scales: np.ndarray,
+    rows: np.ndarray,
+    points: np.ndarray,
+    work: np.ndarray,
+    values: np.ndarray,
+    jacobian: np.ndarray,
+) -> None:
+    """Most calls are for one point, where scaling with NumPy would take ten times as long as the model."""
+    n = len(width)
+    state, results = work[:n], work[n:]
+    for k in range(len(points)):
+        for j in range(n):
+            state[j] = points[k, j] * width[j]
+        call_native(address, 0.0, state, parameters, results)
+        for i in range(len(rows)):
+            row = rows[i]
+            values[k, i] = results[row - len(scales)] / scales[row]
+            for j in range(n):
+                jacobian[k, i, j] = results[row * n + j] * (width[j] / scales[row])
 
 
 def _checked_box(model: Model, box: Box) -> dict[str, tuple[float, float]]:

@@ -14,13 +14,19 @@ from mmo_core.geometry._canard_problem import Frame, Passage
 from mmo_core.geometry._canard_search import Search, canard_kinds, shortfall
 from mmo_core.geometry._curve import Curve, Surface
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
+from mmo_core.geometry._mesh import swept_surface
 from mmo_core.geometry._saddle_manifold import saddle_orbits
 from mmo_core.geometry._saddle_search import MOST_CANARDS, SaddleSearch
 from mmo_core.geometry._section_map import SURVEY, Section, SectionMap
 from mmo_core.geometry._segment import Segment
 from mmo_core.geometry._slow_fast import Box, Point
 from mmo_core.geometry._spirals import Spiral
-from mmo_core.geometry._sweep import SURFACE_ORBITS, TOWARDS_SECTION, swept_surface
+
+OrbitCount = Callable[[], object]  # called once for each orbit, to show progress
+
+_SURFACE_ORBITS = 70
+# Shares of the time from the seed, crowded towards the section, where the orbit turns.
+_TOWARDS_SECTION = 1 - np.linspace(1, 0, 60) ** 1.7
 
 
 class Canard(Curve):
@@ -70,18 +76,41 @@ class SlowManifold:
 
     _whole = True  # False if it stops at the last canard that was asked for
 
-    def __init__(self, name: str, shooter: SectionMap, spiral: Spiral, whole: bool) -> None:
-        self._name, self._shooter, self._spiral, self._whole = name, shooter, spiral, whole
+    def __init__(self, shooter: SectionMap, noise: float, wanted: list[float], progress: bool) -> None:
+        self._name = f"{'attracting' if shooter.side > 0 else 'repelling'} slow manifold"
+        self._shooter, self._noise, self._progress = shooter, noise, progress
+        self._wanted, self._whole = wanted, not wanted
 
     @cached_property
     def curve(self) -> Curve:
         geometry = self._shooter.section.geometry
-        return Curve(self._name, geometry.model.variables, geometry.width, self._arrivals() / geometry.width)
+        return geometry.curve(self._name, self._arrivals() / geometry.width)
 
     @cached_property
     def surface(self) -> Surface:
         """The manifold inside the box, as triangles."""
         return swept_surface(self._name, self._shooter.section.geometry, self._sweep())
+
+    @cached_property
+    def _spiral(self) -> Spiral:
+        """If the search for canards did not need it, it waits until it is used."""
+        with orbit_counter(self._name, self._progress) as counter:
+            return self._sample(counter.update)
+
+    def _sample(self, count_orbit: OrbitCount) -> Spiral:
+        spiral = self._shooter.spiral(self._noise, count_orbit, self._wanted)
+        if (
+            len(spiral.points) < 2 and self._wanted
+        ):  # these canards miss the section, but other orbits may not
+            spiral = self._shooter.spiral(self._noise, count_orbit)
+        if len(spiral.points) < 2:
+            sheet = self._name.split()[0]
+            raise SolverError(
+                f"No orbits from the {sheet} sheet reach the section {self._shooter.section}. Lower eps, or "
+                f"choose another section= or {sheet}=."
+            )
+        self._spiral = spiral
+        return spiral
 
     def _arrivals(self) -> np.ndarray:
         shooter = self._shooter
@@ -95,10 +124,10 @@ class SlowManifold:
         # Orbits are spread evenly over the seeds and over the visible turns together.
         lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(spiral.points, axis=0), axis=1) ** 0.5))
         last = self._shooter.seeds.ends[1] if self._whole else spiral.parameters[-1]
-        seeds = np.linspace(spiral.parameters[0], last, SURFACE_ORBITS // 3)
-        chosen = np.interp(np.linspace(0, lengths[-1], SURFACE_ORBITS), lengths, spiral.parameters)
+        seeds = np.linspace(spiral.parameters[0], last, _SURFACE_ORBITS // 3)
+        chosen = np.interp(np.linspace(0, lengths[-1], _SURFACE_ORBITS), lengths, spiral.parameters)
         runs = [self._shooter.orbit(s, 1e-9) for s in np.union1d(seeds, chosen)]
-        return [np.column_stack(list(run.at(run.t[-1] * TOWARDS_SECTION).values())) for run in runs if run]
+        return [np.column_stack(list(run.at(run.t[-1] * _TOWARDS_SECTION).values())) for run in runs if run]
 
     def __repr__(self) -> str:
         return f"<{self._name}, {len(self.curve)} points in the section>"
@@ -120,7 +149,7 @@ class _SaddleManifold(SlowManifold):
         return np.array([orbit.corners[0] for orbit in self._orbits])
 
     def _sweep(self) -> list[np.ndarray]:
-        return [orbit(orbit.period * (1 - TOWARDS_SECTION)) for orbit in self._orbits]
+        return [orbit(orbit.period * (1 - _TOWARDS_SECTION)) for orbit in self._orbits]
 
 
 class SlowManifolds:
@@ -147,16 +176,13 @@ class SlowManifolds:
         node: FoldedSingularity,
         shooters: tuple[SectionMap, SectionMap],
         first: int | None,
-        count_orbit: Callable[[], object],
+        count_orbit: OrbitCount,
         progress: bool,
     ) -> None:
         self._shooters, self.section = shooters, str(shooters[0].section)
         frame = Frame(shooters[0].section, shooters[0].seeds.level, shooters[1].seeds.level)
-        if node._geometry.k == 1:
-            passages, inner = self._by_shooting(node, frame, first, Search(node, shooters, count_orbit))
-        else:
-            search = SaddleSearch(node, shooters, count_orbit)
-            passages, inner = self._by_collocation(node, frame, first, search, progress)
+        method = self._by_shooting if node._geometry.k == 1 else self._by_collocation
+        passages, inner = method(node, frame, first, count_orbit, progress)
         named = list(zip(canard_kinds(node, passages), passages, strict=False))
         if node.kind == "saddle":
             named = [("true", passage) for passage in passages if passage.turns == 0][:1]
@@ -182,63 +208,51 @@ class SlowManifolds:
         return tuple(canard for canard in self.canards if canard.kind == "secondary")
 
     def _by_shooting(
-        self, node: FoldedSingularity, frame: Frame, first: int | None, search: Search
+        self, node: FoldedSingularity, frame: Frame, first: int | None, count: OrbitCount, progress: bool
     ) -> tuple[list[Passage], str]:
         """Set both manifolds. Return the canards, and why more may lie further in, if they may."""
-        shooters = self._shooters
+        shooters, search = self._shooters, Search(node, self._shooters, count)
         self.resolution = 10 * max(shooter.noise() for shooter in shooters)
         if first:
             search.shoot_first(first)
         # Only the whole list can tell the weak canard from a secondary one.
         whole = not first or bool(search.missing(first)) or "weak" in canard_kinds(node, search.matches)
-        self._spirals = [
-            self._spiral(search, side, [] if whole else [match.seeds[side] for match in search.matches])
-            for side in (0, 1)
-        ]
-        self.attracting = SlowManifold("attracting slow manifold", shooters[0], self._spirals[0], whole)
-        self.repelling = SlowManifold("repelling slow manifold", shooters[1], self._spirals[1], whole)
-        inner = self._intersect(node, search) if whole else ""
+        self.attracting, self.repelling = (
+            SlowManifold(
+                shooter, self.resolution, [] if whole else [m.seeds[i] for m in search.matches], progress
+            )
+            for i, shooter in enumerate(shooters)
+        )
+        inner = self._intersect(node, search, count) if whole else ""
         return [match.joined(shooters[0], frame) for match in search.matches], inner
 
     def _by_collocation(
-        self, node: FoldedSingularity, frame: Frame, first: int | None, search: SaddleSearch, progress: bool
+        self, node: FoldedSingularity, frame: Frame, first: int | None, count: OrbitCount, progress: bool
     ) -> tuple[list[Passage], str]:
         """Do the same with several fast variables."""
-        forward, backward = self._shooters
+        (forward, backward), search = self._shooters, SaddleSearch(node, self._shooters, count)
         self.resolution = 10 * forward.noise()
         passages, inner = search.passages(frame, 1 if node.kind == "saddle" else first or MOST_CANARDS)
         if first and "weak" in canard_kinds(node, passages):
             passages, inner = search.passages(frame, max(first, MOST_CANARDS))
             first = None
         wanted = [forward.seeds.position(passage.states[0]) for passage in passages if first]
-        spiral = self._spiral(search, 0, wanted)
-        self.attracting = SlowManifold("attracting slow manifold", forward, spiral, not wanted)
+        self.attracting = SlowManifold(forward, self.resolution, wanted, progress)
         self.repelling = _SaddleManifold(backward, passages, not wanted, progress)
-        return passages, inner or (
-            self._too_small(self.resolution) if spiral.collapses else shortfall(node, passages)
-        )
+        if not inner and self.attracting._sample(count).collapses:
+            inner = self._too_small(self.resolution)
+        return passages, inner or shortfall(node, passages)
 
-    def _spiral(self, search: Search, side: int, wanted: list[float]) -> Spiral:
-        spiral = search.spiral(self._shooters[side], self.resolution, wanted)
-        if len(spiral.points) > 1:
-            return spiral
-        if wanted:  # these canards never meet the section, but the rest of the manifold may
-            return self._spiral(search, side, [])
-        name = ("attracting", "repelling")[side]
-        raise SolverError(
-            f"No orbits from the {name} sheet reach the section {self.section}. Lower eps, or choose "
-            f"another section= or {name}=."
-        )
-
-    def _intersect(self, node: FoldedSingularity, search: Search) -> str:
+    def _intersect(self, node: FoldedSingularity, search: Search, count: OrbitCount) -> str:
         """Find all the canards, and say why more may lie further in, if they may."""
-        spirals, noise, central = self._spirals, self.resolution, Section(node, None)
+        spirals = [self.attracting._sample(count), self.repelling._sample(count)]
+        noise, central = self.resolution, Section(node, None)
         located = search.cross(self._shooters, spirals, noise)
         if not central.is_near(self._shooters[0].section):
             # Away from the node one manifold has grown again, and the other hides the inner canards.
             shooters = [shooter.towards(central) for shooter in self._shooters]
             noise = 10 * max(shooter.noise() for shooter in shooters)
-            others = [search.spiral(shooter, noise) for shooter in shooters]
+            others = [shooter.spiral(noise, count) for shooter in shooters]
             if all(len(spiral.points) > 1 for spiral in others):
                 spirals, located = others, search.cross(shooters, others, noise)
         search.fill_gaps()
@@ -313,12 +327,6 @@ def slow_manifolds(
         If no orbit reaches the section.
     """
     node = classify_folded(*located_in(singularity, box))
-    model = node._geometry.model
-    if len(model.slow) != 2:
-        raise ModelError(
-            f"slow_manifolds needs exactly two slow variables, but the model has {len(model.slow)}. With "
-            "one fast variable, canard_parameter takes any number."
-        )
     if not node._geometry.borders_attracting(node._point):
         raise ModelError(f"slow_manifolds needs a fold of an attracting sheet, not {node!r}.")
     if node.kind != "saddle" and not node.has_funnel:

@@ -1,11 +1,10 @@
 """Plane curves that wind into a point: sampling them as deep as precision allows, and intersecting two."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from mmo_core.geometry._curve import chords_meet
 
 PlaneCurve = Callable[[float], np.ndarray]  # NaN where the curve is not defined
 
@@ -30,13 +29,6 @@ class Spiral(NamedTuple):
         """The direction of each resolved chord, counting whole turns."""
         chords = np.diff(self.points[: self.resolved], axis=0)
         return np.unwrap(np.arctan2(chords[:, 1], chords[:, 0]))
-
-
-class Crossing(NamedTuple):
-    """The parameter on each curve, and the chord of each that it lies on."""
-
-    parameters: np.ndarray
-    chords: tuple[int, int]
 
 
 def sample(
@@ -91,7 +83,7 @@ def _spiral(parameters: np.ndarray, points: np.ndarray, noise: float, unfinished
     """Drop samples that lie within the noise of the one before, and find where turns become that small."""
     kept = [0]
     for i in range(1, len(points)):
-        if np.linalg.norm(points[i] - points[kept[-1]]) > noise:
+        if math.dist(points[i], points[kept[-1]]) > noise:
             kept.append(i)
     chords = np.diff(points[kept], axis=0) @ [1, 1j]
     sharp = np.abs(np.angle(chords[1:] * chords[:-1].conj())) > 3 * _SHARPEST_BEND
@@ -100,17 +92,6 @@ def _spiral(parameters: np.ndarray, points: np.ndarray, noise: float, unfinished
     crawls = np.diff(parameters[[*kept, -1]])[np.append(np.abs(chords), 0) < 10 * noise] > 1e-6
     resolved = int(lost[0]) + 1 if lost.size else len(kept)
     return Spiral(parameters[kept], points[kept], resolved, bool(lost.size or crawls.any()), unfinished)
-
-
-def crossings(first: Spiral, second: Spiral) -> list[Crossing]:
-    """Return the intersections of the resolved chords, in order along the first spiral."""
-    along_a, along_b = chords_meet(*(spiral.points[: spiral.resolved] for spiral in (first, second)))
-    found = []
-    for i, j in np.argwhere((along_a >= 0) & (along_a < 1) & (along_b >= 0) & (along_b < 1)):
-        s = first.parameters[i] + along_a[i, j] * (first.parameters[i + 1] - first.parameters[i])
-        r = second.parameters[j] + along_b[i, j] * (second.parameters[j + 1] - second.parameters[j])
-        found.append(Crossing(np.array([s, r]), (i, j)))
-    return found
 
 
 class Intersection(NamedTuple):

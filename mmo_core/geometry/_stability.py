@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from mmo_core.geometry._newton import least_singular_values, unit_rows
 from mmo_core.geometry._slow_fast import SlowFast
 from mmo_core.simulation._steps import Places, Steps
 
@@ -14,7 +15,12 @@ def close_places(geometry: SlowFast, steps: Steps, least: int = 1) -> np.ndarray
     """Return step numbers with fractions, at least `least` to a step, that are close together in the box."""
     # The reduced flow does not feel the stability of its sheet, so one step can cross a whole unstable band.
     lengths = np.abs((steps.rows[:, 1] - steps.rows[:, 0])[:, :-1] / geometry.width).max(axis=1)
-    marks = np.append(0, np.cumsum(least + np.floor(lengths / _FINEST_BAND)))
+    return subdivided(least + np.floor(lengths / _FINEST_BAND))
+
+
+def subdivided(parts: np.ndarray) -> np.ndarray:
+    """Return step numbers with fractions, from 0 to the last end, that cut each step into its `parts`."""
+    marks = np.append(0, np.cumsum(parts))
     return np.interp(np.arange(marks[-1] + 1), marks, np.arange(len(marks)))
 
 
@@ -59,12 +65,7 @@ def first_crossing(geometry: SlowFast, points: np.ndarray) -> tuple[int, np.ndar
     So every close approach to a loss of rank in the Jacobian of f is tried, and not only the last point.
     """
     tried = np.append(np.arange(0, len(points) - 1, 8), len(points) - 1)  # steps crowd at a crossing
-    jacobian = np.nan_to_num(geometry.manifold(points[tried])[1])
-    jacobian /= np.maximum(np.abs(jacobian).max(axis=(0, 2), keepdims=True), 1e-300)
-    if geometry.k == 1:
-        least = np.linalg.norm(jacobian[:, 0], axis=1)
-    else:
-        least = np.linalg.svd(jacobian, compute_uv=False)[:, -1]
+    least = least_singular_values(unit_rows(geometry.manifold(points[tried])[1], (0, 2)))
     low = least < 0.1 * np.maximum.accumulate(least)
     dips = low & (least <= np.append(least[1:], np.inf)) & (least < np.append(0, least[:-1]))
     dips[-1] |= np.ptp(points[tried], axis=0).max() < _ROUNDED_CORNER  # too short to have been any higher

@@ -11,7 +11,8 @@ import numpy as np
 from mmo_core.geometry._section_map import SURVEY, SectionMap
 from mmo_core.geometry._seed_curve import seed_tangent
 from mmo_core.geometry._slow_fast import SlowFast
-from mmo_core.simulation._steps import Places, prominent
+from mmo_core.geometry._stability import states_at, subdivided
+from mmo_core.simulation._steps import prominent
 from mmo_core.simulation._trajectory import Trajectory
 
 _LONGEST_TURN = 0.1  # radians in one step of the linearised equations
@@ -61,7 +62,7 @@ def twist_times(
     repulsion = np.cumsum((np.maximum(growth[1:], 0) * durations)[past:])
     last = min(past + np.searchsorted(repulsion, _ALIGNED) + 1, len(durations))
     parts = 4 + (np.maximum(rate[1:], rate[:-1]) * durations / _LONGEST_TURN).astype(int)[:last]
-    times = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), mesh[: last + 1])
+    times = np.interp(subdivided(parts), np.arange(len(mesh)), mesh)
     tangent = seed_tangent(geometry, points[0], held)
     offsets = _offsets(geometry, np.diff(times), state(times) / geometry.width, tangent)
     return times[1:][np.diff(offsets > 0)]
@@ -85,12 +86,10 @@ def _carried(shooter: SectionMap, seed: float, run: Trajectory) -> tuple[np.ndar
     jacobians = geometry.rates(steps.rows[:, 1] / geometry.width)[1]
     coupling = (jacobians[:, fast, slow] * jacobians[:, slow, fast]).sum(axis=1)
     frequency = np.sqrt(np.maximum(-coupling - jacobians[:, fast, fast] ** 2 / 4, 0))
-    parts = 1 + (frequency * np.diff(steps.times)[:, 0] / _LONGEST_TURN).astype(int)
-    step = np.repeat(np.arange(len(parts)), parts)
-    places = Places(step, (np.arange(len(step)) - (np.cumsum(parts) - parts)[step] + 1) / parts[step])
-    times = steps.time(places)
+    places = subdivided(1 + (frequency * np.diff(steps.times)[:, 0] / _LONGEST_TURN).astype(int))[1:]
+    times = np.interp(places, np.arange(len(steps.times) + 1), np.append(0, steps.times[:, 1]))
     tangent = (shooter.seeds(seed + 1e-6) - shooter.seeds(seed)) / geometry.width
-    points = steps.state(places).T / geometry.width
+    points = states_at(steps, places) / geometry.width
     return times, _offsets(geometry, shooter.side * np.diff(times), points, tangent)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmo_core.equations._errors import ModelError, describe
 from mmo_core.geometry._curve import Curve
-from mmo_core.geometry._flow import NUDGE, Leg, is_on_fold, jump, slide
+from mmo_core.geometry._flow import is_on_fold, jump, require_canards, separatrix, slide
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._outline import funnel_fold, funnel_outline
@@ -54,8 +54,7 @@ class Funnel:
     @cached_property
     def boundary(self) -> Curve:
         """A closed curve to shade: both edges, joined along the box and the canard of a folded saddle."""
-        edges = self.fold._points, self.strong_canard._points
-        points = funnel_outline(self.node, *edges, lambda saddle: true_canard(saddle).points)
+        points = funnel_outline(self.node, self.fold._points, self.strong_canard._points)
         return self._geometry.curve("funnel boundary", points)
 
     def contains(self, point: Point) -> bool:
@@ -106,7 +105,7 @@ def singular_canards(singularity: FoldedSingularity, *, box: Box | None = None) 
         For a folded focus, which has no canards, or a degenerate singularity.
     """
     singularity = classify_folded(*located_in(singularity, box, any_split=True))
-    _require_canards(singularity)
+    require_canards(singularity)
     weak, strong = singularity.eigenvalues[0].real, singularity.eigenvalues[-1].real
     modes = {"strong": 1}
     if singularity.kind == "saddle":
@@ -146,34 +145,6 @@ def funnel(node: FoldedSingularity, *, box: Box | None = None) -> Funnel:
     if not node.has_funnel:
         raise ModelError(f"Only a folded node that attracts the reduced flow has a funnel, not {node!r}.")
     return Funnel(node)
-
-
-def separatrix(singularity: FoldedSingularity, mode: int, side: int = 1) -> Leg:
-    """Follow the orbit along eigenvector `mode` (0 weak, 1 strong) away from the singularity."""
-    geometry, point = singularity._geometry, singularity._point
-    start = geometry.onto_manifold(point + side * NUDGE * singularity._directions[mode])
-    backward = singularity.eigenvalues[mode].real < 0
-    leg = slide(geometry, start, side=side, backward=backward, resets=False)
-    return Leg(np.concatenate([point[None], leg.points]), leg.ending)
-
-
-def incoming_mode(singularity: FoldedSingularity) -> int:
-    """Return the eigenvector of the canard that separates the orbits which jump from those which do not."""
-    _require_canards(singularity)
-    if singularity.eigenvalues[1].real < 0:
-        return 1
-    if singularity.kind != "saddle":
-        raise ModelError(f"No canard runs from the attracting sheet into {singularity!r}.")
-    return 0
-
-
-def true_canard(singularity: FoldedSingularity) -> Leg:
-    return separatrix(singularity, incoming_mode(singularity))
-
-
-def _require_canards(singularity: FoldedSingularity) -> None:
-    if singularity.kind in ("focus", "degenerate"):
-        raise ModelError(f"Singular canards need a folded node, saddle or saddle-node, not {singularity!r}.")
 
 
 def _weak_half(node: FoldedSingularity, side: int) -> np.ndarray:

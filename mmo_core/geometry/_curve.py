@@ -140,6 +140,18 @@ class Surface(_Sampled):
         return f"<surface of {len(self.triangles)} triangles in ({', '.join(self.variables)})>"
 
 
+def nearest_length(spline: "scipy.interpolate.CubicSpline", point: np.ndarray) -> float:
+    """Return the parameter at which a spline comes nearest to a point."""
+    lengths = spline.x
+    i = int(np.argmin(np.linalg.norm(spline(lengths) - point, axis=1)))
+    low, high = lengths[max(i - 1, 0)], lengths[min(i + 1, len(lengths) - 1)]
+
+    def slope(length: float) -> float:
+        return float((spline(length) - point) @ spline(length, 1))
+
+    return scipy.optimize.brentq(slope, low, high, xtol=1e-14) if slope(low) < 0 < slope(high) else lengths[i]
+
+
 class Crossing(NamedTuple):
     """The parameter on each of two curves, and the step in it over the chords that cross."""
 

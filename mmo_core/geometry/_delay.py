@@ -159,26 +159,16 @@ def _exit_time(times: np.ndarray, eigenvalues: np.ndarray, onset: float, ending:
     return None
 
 
-def _leading_mode(geometry: SlowFast, point: np.ndarray, *, neutral: bool = False) -> tuple[np.ndarray, ...]:
-    """Return the most unstable (or most nearly neutral) fast direction, and the covector that measures it."""
-    layer = geometry.manifold(point[None])[1][0][:, geometry.fast]
-    values, left, right = scipy.linalg.eig(layer, left=True)
-    mode = np.argmin(np.abs(values)) if neutral else np.argmax(values.real)
-    direction, measure = np.zeros((2, geometry.n))
-    direction[geometry.fast], measure[geometry.fast] = right[:, mode].real, left[:, mode].real
-    return direction / np.abs(direction).max(), measure * np.copysign(1, measure @ direction)
-
-
 def _is_invariant(geometry: SlowFast, leg: Leg) -> bool:
     """Say whether the sheet lies in a plane that the mode which loses stability cannot cross, like x = 0."""
     offsets = leg.points - leg.points[-1]
-    measure = _leading_mode(geometry, leg.points[-1], neutral=True)[1]
+    measure = geometry.leading_mode(leg.points[-1], neutral=True)[1]
     return bool(np.abs(offsets @ measure).max() <= 1e-5 * np.abs(offsets).max() + 1e-8)
 
 
 def _aside(geometry: SlowFast, point: np.ndarray, origin: np.ndarray) -> np.ndarray:
     """Return a point just off a repelling sheet: on the side from which the orbit came, or else inwards."""
-    direction, measure = _leading_mode(geometry, point)
+    direction, measure = geometry.leading_mode(point)
     side = measure @ (origin - point)
     if abs(side) < 1e-12:
         side = measure @ ((geometry.low + geometry.high) / 2 - point)
@@ -197,7 +187,7 @@ def _beyond(geometry: SlowFast, leg: Leg) -> tuple[np.ndarray, float]:
     """Step over the crossing at the end of a leg, along its own invariant sheet."""
     end = leg.points[-1]
     move, lapse = _drift(geometry, end)
-    point, measure = end + move, _leading_mode(geometry, end, neutral=True)[1][geometry.fast]
+    point, measure = end + move, geometry.leading_mode(end, neutral=True)[1][geometry.fast]
     for _ in range(3):  # the other fast variables follow, within the invariant plane
         (values,), (jacobian,) = geometry.manifold(point[None])
         rows = jacobian[:, geometry.fast]

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import SolverError, describe
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._desingularised import derive
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, is_equilibrium
@@ -25,7 +25,7 @@ _MARGIN = 1e-8
 _OVERSHOOT = 10.0  # a jump may pass this many widths outside the box, if it lands inside
 _TOLERANCE = 1e-11
 # The fibre of one fast variable is a straight line, and its end is solved for, so errors on it do not last.
-_TOLERANCE_ON_A_LINE = 1e-8
+_ERROR_ON_A_LINE = 1e-8
 _MOST_STAGES = 30
 _MOST_POINTS = 50_000
 
@@ -56,7 +56,7 @@ def jump(geometry: SlowFast, start: np.ndarray, *, resets: bool = True) -> Leg:
     points = leg.points if moved is start else np.concatenate([start[None], leg.points])
     if leg.ending != "rest":
         return Leg(points, leg.ending, reset=leg.reset)
-    points[-1] = _on_fibre(geometry, points[-1])
+    points[-1] = geometry.onto_manifold(points[-1], geometry.slow, iterations=2)
     distances = np.linalg.norm(points - start, axis=1)
     back_on_its_fold = moved is not start and distances[-1] < min(NUDGE, 1e-3 * distances.max())
     if back_on_its_fold or geometry.layer_growth(points[-1:])[0, -1] >= 0:
@@ -91,6 +91,34 @@ def slide(
     else:
         leg = _concluded(geometry, run, side)
     return replace(leg, times=np.append(times[: len(leg.points) - 1], leg.duration)) if timed else leg
+
+
+def separatrix(singularity: FoldedSingularity, mode: int, side: int = 1) -> Leg:
+    """Follow the orbit along eigenvector `mode` (0 weak, 1 strong) away from the singularity."""
+    geometry, point = singularity._geometry, singularity._point
+    start = geometry.onto_manifold(point + side * NUDGE * singularity._directions[mode])
+    backward = singularity.eigenvalues[mode].real < 0
+    leg = slide(geometry, start, side=side, backward=backward, resets=False)
+    return Leg(np.concatenate([point[None], leg.points]), leg.ending)
+
+
+def incoming_mode(singularity: FoldedSingularity) -> int:
+    """Return the eigenvector of the canard that separates the orbits which jump from those which do not."""
+    require_canards(singularity)
+    if singularity.eigenvalues[1].real < 0:
+        return 1
+    if singularity.kind != "saddle":
+        raise ModelError(f"No canard runs from the attracting sheet into {singularity!r}.")
+    return 0
+
+
+def true_canard(singularity: FoldedSingularity) -> Leg:
+    return separatrix(singularity, incoming_mode(singularity))
+
+
+def require_canards(singularity: FoldedSingularity) -> None:
+    if singularity.kind in ("focus", "degenerate"):
+        raise ModelError(f"Singular canards need a folded node, saddle or saddle-node, not {singularity!r}.")
 
 
 def _at_crossing(geometry: SlowFast, leg: Leg, times: np.ndarray) -> Leg | None:
@@ -148,22 +176,10 @@ def _departure(geometry: SlowFast, start: np.ndarray) -> tuple[np.ndarray, np.nd
     values, jacobian = geometry.manifold(start[None])
     if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
         raise SolverError(f"The equations are not finite at {describe(geometry.named(start))}.")
-    if (np.abs(values[0]) <= 1e-10 * np.linalg.norm(jacobian[0], axis=1)).all():
-        growth, modes = np.linalg.eig(jacobian[0][:, geometry.fast])
-        if growth.real.max() > 0:
-            mode = modes[:, np.argmax(growth.real)].real
-            moved = start.copy()
-            moved[geometry.fast] += NUDGE * mode / mode[np.argmax(np.abs(mode))]
-            return start, moved
+    at_rest = (np.abs(values[0]) <= 1e-10 * np.linalg.norm(jacobian[0], axis=1)).all()
+    if at_rest and geometry.layer_growth(start[None])[0, -1] > 0:
+        return start, start + NUDGE * geometry.leading_mode(start)[0]
     return start, start
-
-
-def _on_fibre(geometry: SlowFast, point: np.ndarray) -> np.ndarray:
-    point = point.copy()
-    for _ in range(2):
-        values, jacobian = geometry.manifold(point[None])
-        point[geometry.fast] -= np.linalg.lstsq(jacobian[0][:, geometry.fast], values[0])[0]
-    return point
 
 
 def _root_beside(equations: Equations, point: np.ndarray) -> np.ndarray | None:
@@ -224,7 +240,8 @@ class _Motion:
             if stop in ("box", "instability"):
                 return Leg(np.concatenate(pieces), stop, duration)
             if stop:
-                point = point + 1e-10 * self._heading(point)
+                velocity = self._field(point)[0]
+                point = point + 1e-10 * (velocity / (np.abs(velocity).max() or 1.0))
                 before, armed = armed, self._armed(point)
                 ending = self._obstacle(point, before)
                 if ending or (before == armed).all():
@@ -239,9 +256,8 @@ class _Motion:
     def _stage(self, point: np.ndarray, armed: np.ndarray, span: float) -> tuple[np.ndarray, str]:
         """Return the state after each step, with the slow time last, and what cut the stage short."""
         width, k = self.geometry.width, self.geometry.k
-        rtol = _TOLERANCE if self.side or k > 1 else _TOLERANCE_ON_A_LINE
-        atol = np.append(rtol * width / 10, 1e100)
-        run = launch(self._model(armed), np.append(point * width, 0.0), span, rtol, atol)
+        atol = np.append((_TOLERANCE / 10 if self.side or k > 1 else _ERROR_ON_A_LINE) * width, 1e100)
+        run = launch(self._model(armed), np.append(point * width, 0.0), span, _TOLERANCE, atol)
         states: list[np.ndarray] = []
         try:
             for piece in run.pieces():
@@ -281,10 +297,6 @@ class _Motion:
         settings = [float(self.side == 0), self.sense * abs(self.side), self.side, *sides, *armed]
         model = self.geometry.model
         return with_endings(model, "singular motion", partial(_both_motions, model), settings)
-
-    def _heading(self, point: np.ndarray) -> np.ndarray:
-        velocity = self._field(point)[0]
-        return velocity / (np.abs(velocity).max() or 1.0)
 
     def _field(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         geometry = self.geometry

@@ -84,11 +84,11 @@ class CriticalManifold:
         target = geometry.scaled(geometry.named(geometry.low) | dict(given))
         held = [self.model._variable_index(name) for name in given]
 
-        starts = geometry.seeds(100)
+        values, starts = {name: float(given[name]) for name in given}, geometry.seeds(100)
         starts[:, held] = target[held]
-        equations = geometry.holding(geometry.manifold, {name: float(given[name]) for name in given})
+        equations = geometry.holding(geometry.manifold, values)
         roots = all_roots(geometry, equations, starts, "points with these values")
-        return [geometry.named(root) | {name: float(given[name]) for name in given} for root in roots]
+        return [geometry.named(root) | values for root in roots]
 
     def project(self, point: Point) -> dict[str, float]:
         """Return the point of an attracting sheet to which the fast fibre through `point` leads.

@@ -73,7 +73,7 @@ def distinct(equations: Equations, roots: np.ndarray) -> np.ndarray:
         return roots
     with np.errstate(all="ignore"):
         _, jacobian, terms, _ = _linearised(equations, roots)
-        error = 10 * _ROUNDING * terms.max(axis=1) / least_singular_values(jacobian)
+        error = 10 * _ROUNDING * terms.max(axis=1) / least_singular_values(unit_rows(jacobian))
     return _first_of_each(roots, np.fmin(error, _LARGEST_UNCERTAINTY).clip(_LEAST_UNCERTAINTY))
 
 

@@ -1,10 +1,8 @@
 """The closed boundary of a funnel, found by walking round the edge of its sheet."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from mmo_core.geometry._flow import slide
+from mmo_core.geometry._flow import slide, true_canard
 from mmo_core.geometry._folds import gaps_to_chords, trace_to_wall
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded
 from mmo_core.geometry._newton import Equations, null_space, solve
@@ -35,12 +33,7 @@ def funnel_fold(node: FoldedSingularity, strong_canard: np.ndarray) -> np.ndarra
     return points if cut is None else cut
 
 
-def funnel_outline(
-    node: FoldedSingularity,
-    fold: np.ndarray,
-    strong_canard: np.ndarray,
-    canard_of: Callable[[FoldedSingularity], np.ndarray],
-) -> np.ndarray:
+def funnel_outline(node: FoldedSingularity, fold: np.ndarray, strong_canard: np.ndarray) -> np.ndarray:
     """Go out along the fold, round the edge of the sheet to the far end of the strong canard, and back.
 
     Where the edge of the sheet does not lead there, the last gap is closed with a chord.
@@ -50,7 +43,7 @@ def funnel_outline(
     if (fold[-1] == goal).all():
         return np.concatenate([fold, strong_canard[::-1]])
     if geometry.faces(fold[-1]).min() > 1e-6:
-        arcs.append(_orbit_into(geometry, fold[-1], canard_of))
+        arcs.append(_orbit_into(geometry, fold[-1]))
     edge = _edge_at(geometry, arcs[-1][-1])
     sense = np.sign(_heading(geometry, fold_edge, fold[0]) @ (fold[min(1, len(fold) - 1)] - fold[0]))
     last_edge = _edge_at(geometry, goal)
@@ -78,14 +71,12 @@ def _up_to(arc: np.ndarray, goal: np.ndarray) -> np.ndarray | None:
     return np.concatenate([arc[: np.argmin(gaps) + 1], goal[None]])
 
 
-def _orbit_into(
-    geometry: SlowFast, corner: np.ndarray, canard_of: Callable[[FoldedSingularity], np.ndarray]
-) -> np.ndarray:
+def _orbit_into(geometry: SlowFast, corner: np.ndarray) -> np.ndarray:
     """Return, backwards, the orbit that arrives at the end of the fold's arc: a folded saddle, or a cusp."""
     (point,), (solved,) = solve(geometry.folded, corner[None])
     if solved and np.linalg.norm(point - corner) < 1e-4:
         neighbour = classify_folded(geometry, point)
-        return canard_of(neighbour) if neighbour.kind == "saddle" else corner[None]
+        return true_canard(neighbour).points if neighbour.kind == "saddle" else corner[None]
     plane = geometry.tangent_plane(corner)
     inwards = plane.T @ plane @ geometry.fold(corner[None])[1][0, -1]
     start = geometry.onto_manifold(corner + 1e-7 * inwards / np.linalg.norm(inwards))

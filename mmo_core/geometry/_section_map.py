@@ -14,7 +14,7 @@ from mmo_core.equations._checks import finite_number
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.equations._system import System
-from mmo_core.geometry._canards import incoming_mode, separatrix
+from mmo_core.geometry._flow import incoming_mode, separatrix
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._seed_curve import SeedCurve, on_sheet
@@ -68,7 +68,8 @@ class Section:
         slow, width, axes = geometry.slow, geometry.width, np.eye(geometry.n)
         origin, (normal, along) = (node._point if point is None else point).copy(), np.zeros((2, geometry.n))
         (drift,), (jacobian,) = geometry.rates(origin[None])
-        right, left = _critical_mode(geometry, jacobian, fast)
+        right, left = geometry.leading_mode(origin, neutral=True)
+        right, left = right / right[fast], left * right[fast] / (left @ right)
         normal[slow] = jacobian[slow[1]] @ right, -jacobian[slow[0]] @ right
         if choice is not None:
             name, level = _one_value(choice, "section")
@@ -139,16 +140,6 @@ class Section:
         terms = sorted(zip(normal, self.geometry.model.variables, strict=True), key=lambda term: term[0] != 1)
         rest = "".join(f" {'+' if c > 0 else '-'} {abs(c):.6g} {x}" for c, x in terms[1:] if abs(c) > 1e-12)
         return f"{terms[0][1]}{rest} = {normal @ self.origin + 0:.6g}"
-
-
-def _critical_mode(geometry: SlowFast, jacobian: np.ndarray, fast: int) -> np.ndarray:
-    """Return the right and left null vectors of f_x at a fold. Their product is 1, as is ``right[fast]``."""
-    right, left = modes = np.zeros((2, geometry.n))
-    columns, _, rows = np.linalg.svd(jacobian[np.ix_(geometry.fast, geometry.fast)])
-    right[geometry.fast], left[geometry.fast] = rows[-1], columns[:, -1]
-    right /= right[fast]
-    left /= left @ right
-    return modes
 
 
 def _until_section(

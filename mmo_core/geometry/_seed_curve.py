@@ -4,9 +4,8 @@ import numpy as np
 import scipy
 
 from mmo_core.equations._errors import ModelError, SolverError, describe
-from mmo_core.geometry._curve import Curve
+from mmo_core.geometry._curve import Curve, nearest_length
 from mmo_core.geometry._linearisation import FoldedSingularity
-from mmo_core.geometry._newton import solve
 from mmo_core.geometry._slow_fast import SlowFast
 
 OVERSHOOT = 3.0  # seeds may lie this many widths outside the box
@@ -78,19 +77,10 @@ class SeedCurve:
 
     def position(self, state: np.ndarray) -> float:
         """Return the parameter of a seed."""
-        point, knots = state / self._geometry.width, self._spline.x
-        length = knots[np.argmin(np.linalg.norm(self._spline(knots) - point, axis=1))]
-        for _ in range(5):
-            length += (point - self._spline(length)) @ self._spline(length, 1)
-        return float(length)
+        return nearest_length(self._spline, state / self._geometry.width)
 
     def _project(self, point: np.ndarray) -> np.ndarray:
-        def held(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, jacobian = self._geometry.manifold(points)
-            jacobian[:, :, self._index] = 0
-            return values, jacobian
-
-        return solve(held, point[None], iterations=8)[0][0]
+        return self._geometry.onto_manifold(point, self._index, iterations=8)
 
     def _tangent(self, point: np.ndarray) -> np.ndarray:
         return seed_tangent(self._geometry, point, self._index)

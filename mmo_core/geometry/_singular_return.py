@@ -10,9 +10,8 @@ import scipy
 from mmo_core.equations._checks import whole_number
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
-from mmo_core.geometry._canards import incoming_mode, true_canard
-from mmo_core.geometry._curve import Curve, chord_crossings
-from mmo_core.geometry._flow import is_on_fold, jump
+from mmo_core.geometry._curve import Curve, chord_crossings, nearest_length
+from mmo_core.geometry._flow import incoming_mode, is_on_fold, jump, true_canard
 from mmo_core.geometry._folds import curve_through, fold_curves
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, located_in
 from mmo_core.geometry._singular_orbit import Segment, fate, segments_from
@@ -94,7 +93,9 @@ class SingularReturn:
         """
         geometry, singularity = self._geometry, self._own(singularity)
         landing = self.segments(singularity.point if start is None else start)[-1]._points[-1]
-        nearest, tangent = _nearest(self._canard(singularity), landing)
+        spline = self._canard(singularity)._spline
+        length = nearest_length(spline, landing)
+        nearest, tangent = spline(length), spline(length, 1)
 
         def handedness(point: np.ndarray, along: np.ndarray, across: np.ndarray) -> float:
             normals = geometry.manifold(point[None])[1][0]
@@ -102,8 +103,7 @@ class SingularReturn:
 
         mode, offset = incoming_mode(singularity), landing - nearest
         inner = handedness(singularity._point, *singularity._directions[[mode, 1 - mode]])
-        across = offset - (offset @ tangent) * tangent
-        return inner * handedness(nearest, tangent, across) * float(np.linalg.norm(offset))
+        return inner * handedness(nearest, tangent, offset) * float(np.linalg.norm(offset))
 
     def canard_crossing(self, singularity: FoldedSingularity, start: Point | None = None) -> dict[str, float]:
         """Return the point at which the canard first meets the projected fold on which a return lands.
@@ -190,21 +190,6 @@ def singular_return(model: Model, *, box: Box, jumps: int | None = None) -> Sing
     return SingularReturn(
         geometry, None if jumps is None else whole_number(jumps, "jumps", 1, _MOST_SEGMENTS // 3)
     )
-
-
-def _nearest(curve: Curve, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the point of a curve nearest to `point`, and the unit tangent there."""
-    lengths, knots = curve._knots
-    i = int(np.argmin(np.linalg.norm(knots - point, axis=1)))
-    low, high = lengths[max(i - 1, 0)], lengths[min(i + 1, len(lengths) - 1)]
-
-    def slope(length: float) -> float:
-        return float((curve._spline(length) - point) @ curve._spline(length, 1))
-
-    bracketed = slope(low) < 0 < slope(high)
-    length = scipy.optimize.brentq(slope, low, high, xtol=1e-14) if bracketed else lengths[i]
-    tangent = curve._spline(length, 1)
-    return curve._spline(length), tangent / np.linalg.norm(tangent)
 
 
 def _crossings(first: Curve, second: Curve, plane: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

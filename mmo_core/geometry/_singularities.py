@@ -163,7 +163,12 @@ def all_roots(
         if geometry.inside(roots).sum() > _MOST_ROOTS:
             raise ModelError(f"The box holds more than {_MOST_ROOTS} {what}. Choose a smaller one.")
         directions = np.array([null_space(rows, 1) for rows in equations(roots[known:])[1]])
-        _require_isolated(geometry, equations, roots[geometry.inside(roots)], what)
+        if (singular := geometry.inside(roots) & _degenerate(equations, roots)).sum() > 20:
+            raise ModelError(
+                f"The {what} are not isolated: they fill a curve through "
+                f"{describe(geometry.named(roots[singular][0]))}. Change a parameter slightly, or choose a "
+                "box that leaves this curve out."
+            )
         offsets = _NEIGHBOUR_DISTANCES[:, None] * directions
         scatter = random.choice([-1, 1], (len(offsets), _SCATTERED // len(offsets), geometry.n))
         scatter = scatter * 10 ** random.uniform(-4, -0.5, scatter.shape)
@@ -175,13 +180,3 @@ def all_roots(
 
 def _degenerate(equations: Equations, roots: np.ndarray) -> np.ndarray:
     return least_singular_values(unit_rows(equations(roots)[1])) < 1e-9
-
-
-def _require_isolated(geometry: SlowFast, equations: Equations, roots: np.ndarray, what: str) -> None:
-    singular = _degenerate(equations, roots)
-    if singular.sum() > 20:
-        raise ModelError(
-            f"The {what} are not isolated: they fill a curve through "
-            f"{describe(geometry.named(roots[singular][0]))}. Change a parameter slightly, or choose a box "
-            "that leaves this curve out."
-        )

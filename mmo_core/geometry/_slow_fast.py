@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import scipy
 
 from mmo_core.equations._checks import span_of
 from mmo_core.equations._errors import ModelError
@@ -189,8 +190,16 @@ class SlowFast:
         """Return, as m - 2 rows, the directions in which a folded singularity has others beside it."""
         return null_space(self.folded(point[None])[1][0], self.n)[self.k + 2 :]
 
-    def onto_manifold(self, point: np.ndarray) -> np.ndarray:
-        return solve(self.manifold, point[None])[0][0]
+    def onto_manifold(self, point: np.ndarray, held: Any = None, iterations: int = 30) -> np.ndarray:
+        """Project a point, without moving the variables at the positions `held`."""
+
+        def equations(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, jacobian = self.manifold(points)
+            if held is not None:
+                jacobian[:, :, held] = 0
+            return values, jacobian
+
+        return solve(equations, point[None], iterations=iterations)[0][0]
 
     def onto_fold(self, point: np.ndarray) -> np.ndarray:
         return solve(self.fold, point[None])[0][0]
@@ -209,6 +218,15 @@ class SlowFast:
     def layer_growth(self, points: np.ndarray) -> np.ndarray:
         """Return the real parts of the eigenvalues of f_x, in rising order."""
         return np.sort(self.layer_eigenvalues(points).real, axis=1)
+
+    def leading_mode(self, point: np.ndarray, *, neutral: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return the most unstable (or most neutral) fast direction, and a covector to measure it."""
+        values, left, right = scipy.linalg.eig(self.manifold(point[None])[1][0][:, self.fast], left=True)
+        mode = np.argmin(np.abs(values)) if neutral else np.argmax(values.real)
+        direction, measure = np.zeros((2, self.n))
+        direction[self.fast], measure[self.fast] = right[:, mode].real, left[:, mode].real
+        direction /= direction[np.argmax(np.abs(direction))]
+        return direction, measure * np.copysign(1, measure @ direction)
 
     def sheets_cross(self, points: np.ndarray) -> np.ndarray:
         """Where two sheets cross, as on a transcritical line, the Jacobian of f loses rank: nothing folds."""

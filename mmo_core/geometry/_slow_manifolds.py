@@ -99,9 +99,7 @@ class SlowManifold:
 
     def _sample(self, count_orbit: OrbitCount) -> Spiral:
         spiral = self._shooter.spiral(self._noise, count_orbit, self._wanted)
-        if (
-            len(spiral.points) < 2 and self._wanted
-        ):  # these canards miss the section, but other orbits may not
+        if len(spiral.points) < 2 and self._wanted:  # these canards miss the section; other orbits may not
             spiral = self._shooter.spiral(self._noise, count_orbit)
         if len(spiral.points) < 2:
             sheet = self._name.split()[0]
@@ -217,12 +215,9 @@ class SlowManifolds:
             search.shoot_first(first)
         # Only the whole list can tell the weak canard from a secondary one.
         whole = not first or bool(search.missing(first)) or "weak" in canard_kinds(node, search.matches)
-        self.attracting, self.repelling = (
-            SlowManifold(
-                shooter, self.resolution, [] if whole else [m.seeds[i] for m in search.matches], progress
-            )
-            for i, shooter in enumerate(shooters)
-        )
+        wanted = [[match.seeds[side] for match in search.matches if not whole] for side in (0, 1)]
+        self.attracting = SlowManifold(shooters[0], self.resolution, wanted[0], progress)
+        self.repelling = SlowManifold(shooters[1], self.resolution, wanted[1], progress)
         inner = self._intersect(node, search, count) if whole else ""
         return [match.joined(shooters[0], frame) for match in search.matches], inner
 
@@ -239,9 +234,11 @@ class SlowManifolds:
         wanted = [forward.seeds.position(passage.states[0]) for passage in passages if first]
         self.attracting = SlowManifold(forward, self.resolution, wanted, progress)
         self.repelling = _SaddleManifold(backward, passages, not wanted, progress)
-        if not inner and self.attracting._sample(count).collapses:
-            inner = self._too_small(self.resolution)
-        return passages, inner or shortfall(node, passages)
+        if inner and wanted:
+            return passages, inner
+        collapses = self.attracting._sample(count).collapses
+        cause = self._too_small(self.resolution) if collapses else shortfall(node, passages)
+        return passages, inner or cause
 
     def _intersect(self, node: FoldedSingularity, search: Search, count: OrbitCount) -> str:
         """Find all the canards, and say why more may lie further in, if they may."""

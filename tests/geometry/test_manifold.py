@@ -71,3 +71,19 @@ def test_a_fast_gate_changes_nothing(squid, squid_with_fast_gate):
         landing = large.project(other.crossings("h", 0.3)[0])
         assert small.project(one.crossings("h", 0.3)[0])["V"] == pytest.approx(landing["V"], abs=1e-7)
     assert large.stability(large.points({"V": -50, "h": 0.5})[0]) == "saddle"
+
+
+@pytest.mark.parametrize("centre", [0, 1000])
+@pytest.mark.parametrize("offset", [-1e-8, 1e-8, 1e-3])
+def test_a_fibre_keeps_its_side_of_a_repelling_sheet_however_far_the_box_is_from_zero(centre, offset):
+    model = mmo.Model({"x": "y + (x - c) - (x - c)^3", "y": "c - x"}, {"c": centre}, fast=["x"])
+    manifold = mmo.critical_manifold(model, box={"x": (centre - 2, centre + 2), "y": (-2, 2)})
+    landing = manifold.project({"x": centre + offset, "y": 0})
+    assert landing["x"] - centre == pytest.approx(np.sign(offset), abs=1e-11)
+
+
+def test_a_fibre_stops_at_the_first_of_two_sheets_that_are_about_to_merge():
+    model = mmo.Model({"x": "(y - x^2)*(x + 2)", "y": "1"}, fast=["x"])
+    manifold = mmo.critical_manifold(model, box={"x": (-3, 3), "y": (-1, 1)})
+    assert manifold.project({"x": 2, "y": 1e-10})["x"] == pytest.approx(1e-5, rel=1e-4)
+    assert manifold.project({"x": 2, "y": -1e-10})["x"] == pytest.approx(-2)

@@ -244,3 +244,10 @@ def test_other_arguments_are_refused():
     focus = mmo.Model({"x": "(x^2 - y)/0.01", "y": "x - z", "z": "1"}, fast=["x"])
     with pytest.raises(mmo.ModelError, match="folded focus"):
         mmo.slow_manifolds(mmo.folded_singularities(focus, box=BOX)[0])
+
+
+def test_manifolds_that_were_not_needed_for_the_first_canards_can_be_drawn_after_pickling():
+    result = pickle.loads(pickle.dumps(mmo.slow_manifolds(singularity(mu=1 / 8.5), first=2)))
+    for curve in (result.attracting.curve, result.repelling.curve):
+        for canard in result.canards:
+            assert np.hypot(*(curve[name] - canard.point[name] for name in "xy")).min() < 1e-8

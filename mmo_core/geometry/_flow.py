@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 import sympy
 
-from mmo_core.equations._errors import SolverError, describe
+from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.geometry._desingularised import derive
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded, is_equilibrium
@@ -24,6 +24,8 @@ _BESIDE = 1e-6
 _MARGIN = 1e-8
 _OVERSHOOT = 10.0  # a jump may pass this many widths outside the box, if it lands inside
 _TOLERANCE = 1e-11
+# The fibre of one fast variable is a straight line, and its end is solved for, so errors on it do not last.
+_ERROR_ON_A_LINE = 1e-8
 _MOST_STAGES = 30
 _MOST_POINTS = 50_000
 
@@ -54,7 +56,7 @@ def jump(geometry: SlowFast, start: np.ndarray, *, resets: bool = True) -> Leg:
     points = leg.points if moved is start else np.concatenate([start[None], leg.points])
     if leg.ending != "rest":
         return Leg(points, leg.ending, reset=leg.reset)
-    points[-1] = _on_fibre(geometry, points[-1])
+    points[-1] = geometry.onto_manifold(points[-1], geometry.slow, iterations=2)
     distances = np.linalg.norm(points - start, axis=1)
     back_on_its_fold = moved is not start and distances[-1] < min(NUDGE, 1e-3 * distances.max())
     if back_on_its_fold or geometry.layer_growth(points[-1:])[0, -1] >= 0:
@@ -78,9 +80,7 @@ def slide(
     points close enough to interpolate, and their times. With either, stop where another sheet crosses.
     """
     walls = geometry.low - _MARGIN, geometry.high + _MARGIN
-    motion = _Motion(
-        geometry, walls, side=side, resets=resets, backward=backward, attracting=attracting, fine=timed
-    )
+    motion = _Motion(geometry, walls, side, resets, -1 if backward else 1, attracting, timed)
     with warnings.catch_warnings():
         # On an invariant plane, or at rest where sheets cross, the integrator's doubts do not apply.
         warnings.filterwarnings("ignore", "The run (may be mistimed|ends on an unstable)", RuntimeWarning)
@@ -91,6 +91,34 @@ def slide(
     else:
         leg = _concluded(geometry, run, side)
     return replace(leg, times=np.append(times[: len(leg.points) - 1], leg.duration)) if timed else leg
+
+
+def separatrix(singularity: FoldedSingularity, mode: int, side: int = 1) -> Leg:
+    """Follow the orbit along eigenvector `mode` (0 weak, 1 strong) away from the singularity."""
+    geometry, point = singularity._geometry, singularity._point
+    start = geometry.onto_manifold(point + side * NUDGE * singularity._directions[mode])
+    backward = singularity.eigenvalues[mode].real < 0
+    leg = slide(geometry, start, side=side, backward=backward, resets=False)
+    return Leg(np.concatenate([point[None], leg.points]), leg.ending)
+
+
+def incoming_mode(singularity: FoldedSingularity) -> int:
+    """Return the eigenvector of the canard that separates the orbits which jump from those which do not."""
+    require_canards(singularity)
+    if singularity.eigenvalues[1].real < 0:
+        return 1
+    if singularity.kind != "saddle":
+        raise ModelError(f"No canard runs from the attracting sheet into {singularity!r}.")
+    return 0
+
+
+def true_canard(singularity: FoldedSingularity) -> Leg:
+    return separatrix(singularity, incoming_mode(singularity))
+
+
+def require_canards(singularity: FoldedSingularity) -> None:
+    if singularity.kind in ("focus", "degenerate"):
+        raise ModelError(f"Singular canards need a folded node, saddle or saddle-node, not {singularity!r}.")
 
 
 def _at_crossing(geometry: SlowFast, leg: Leg, times: np.ndarray) -> Leg | None:
@@ -148,30 +176,15 @@ def _departure(geometry: SlowFast, start: np.ndarray) -> tuple[np.ndarray, np.nd
     values, jacobian = geometry.manifold(start[None])
     if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
         raise SolverError(f"The equations are not finite at {describe(geometry.named(start))}.")
-    if (np.abs(values[0]) <= 1e-10 * np.linalg.norm(jacobian[0], axis=1)).all():
-        growth, modes = np.linalg.eig(jacobian[0][:, geometry.fast])
-        if growth.real.max() > 0:
-            mode = modes[:, np.argmax(growth.real)].real
-            moved = start.copy()
-            moved[geometry.fast] += NUDGE * mode / mode[np.argmax(np.abs(mode))]
-            return start, moved
+    at_rest = (np.abs(values[0]) <= 1e-10 * np.linalg.norm(jacobian[0], axis=1)).all()
+    if at_rest and geometry.layer_growth(start[None])[0, -1] > 0:
+        return start, start + NUDGE * geometry.leading_mode(start)[0]
     return start, start
 
 
-def _on_fibre(geometry: SlowFast, point: np.ndarray) -> np.ndarray:
-    point = point.copy()
-    for _ in range(2):
-        values, jacobian = geometry.manifold(point[None])
-        point[geometry.fast] -= np.linalg.lstsq(jacobian[0][:, geometry.fast], values[0])[0]
-    return point
-
-
 def _root_beside(equations: Equations, point: np.ndarray) -> np.ndarray | None:
-    def near(points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(points - point, axis=1) < _BESIDE
-
-    roots, solved = solve(equations, point[None], keep=near)
-    return roots[0] if solved[0] else None
+    roots, solved = solve(equations, point[None], within=(point - _BESIDE, point + _BESIDE))
+    return roots[0] if solved[0] and np.linalg.norm(roots[0] - point) < _BESIDE else None
 
 
 def _time_left(singularity: FoldedSingularity, point: np.ndarray) -> float:
@@ -194,28 +207,21 @@ def _enters_funnel(singularity: FoldedSingularity, points: np.ndarray) -> bool:
     return bool(np.linalg.lstsq(axes.T, offset)[0][0] > 0)
 
 
+@dataclass
 class _Motion:
     """Integration in ever longer stages, until a wall, a fold or a reset is met or the motion comes to rest.
 
     `side` is 0 on a fast fibre. A single compiled model serves both motions, whatever the box.
     """
 
-    def __init__(
-        self,
-        geometry: SlowFast,
-        walls: tuple[np.ndarray, np.ndarray],
-        *,
-        side: int,
-        resets: bool,
-        backward: bool = False,
-        attracting: bool = False,
-        fine: bool = False,
-    ) -> None:
-        self.geometry, self.side, self.sense = geometry, side, -1 if backward else 1
-        self.walls, model = walls, geometry.model
-        self.resets = model.resets if resets else ()
-        self.may_destabilise, self.fine = attracting and geometry.k > 1, fine
-        self.times = [np.zeros(1)]  # the slow time at each point of the run
+    geometry: SlowFast
+    walls: tuple[np.ndarray, np.ndarray]
+    side: int
+    resets: bool
+    sense: int = 1
+    attracting: bool = False
+    timed: bool = False
+    times: list[np.ndarray] = field(default_factory=lambda: [np.zeros(1)])  # the slow time at each point
 
     def run(self, start: np.ndarray) -> Leg:
         geometry, pieces, duration, span = self.geometry, [start[None]], 0.0, 0.0
@@ -234,7 +240,8 @@ class _Motion:
             if stop in ("box", "instability"):
                 return Leg(np.concatenate(pieces), stop, duration)
             if stop:
-                point = point + 1e-10 * self._heading(point)
+                velocity = self._field(point)[0]
+                point = point + 1e-10 * (velocity / (np.abs(velocity).max() or 1.0))
                 before, armed = armed, self._armed(point)
                 ending = self._obstacle(point, before)
                 if ending or (before == armed).all():
@@ -248,15 +255,15 @@ class _Motion:
 
     def _stage(self, point: np.ndarray, armed: np.ndarray, span: float) -> tuple[np.ndarray, str]:
         """Return the state after each step, with the slow time last, and what cut the stage short."""
-        width = self.geometry.width
-        atol = np.append(_TOLERANCE * width / 10, 1e100)
+        width, k = self.geometry.width, self.geometry.k
+        atol = np.append((_TOLERANCE / 10 if self.side or k > 1 else _ERROR_ON_A_LINE) * width, 1e100)
         run = launch(self._model(armed), np.append(point * width, 0.0), span, _TOLERANCE, atol)
         states: list[np.ndarray] = []
         try:
             for piece in run.pieces():
-                if self.may_destabilise and (stable := until_hopf(self.geometry, piece)) is not None:
+                if self.attracting and k > 1 and (stable := until_hopf(self.geometry, piece)) is not None:
                     return np.concatenate([*states, stable]), "instability"
-                if self.fine:
+                if self.timed:
                     states.append(states_at(piece, close_places(self.geometry, piece, 2)[1:]))
                 else:
                     states.append(piece.rows[:, 1])
@@ -278,23 +285,18 @@ class _Motion:
 
     def _armed(self, point: np.ndarray) -> np.ndarray:
         """Return for each reset 1 if it can fire, -1 if its condition must turn false first, 0 if ignored."""
-        if not self.resets:
-            return np.zeros(len(self.geometry.model.resets))
-        waiting = [reset.crossing_only for reset in self.resets] & (self._gaps(point) > 0)
-        return np.where(waiting, -1.0, 1.0)
+        crossing_only = np.array([reset.crossing_only for reset in self.geometry.model.resets], dtype=bool)
+        waiting = crossing_only & self._holding(point) if crossing_only.any() else crossing_only
+        return np.where(waiting, -1.0, 1.0) * self.resets
 
-    def _gaps(self, point: np.ndarray) -> np.ndarray:
-        return self.geometry.model._reset_gaps(point * self.geometry.width)
+    def _holding(self, point: np.ndarray) -> np.ndarray:
+        return self.geometry.model._reset_gaps(point * self.geometry.width) > 0
 
     def _model(self, armed: np.ndarray) -> Model:
         sides = np.column_stack([self.geometry.width, *self.walls]).ravel()
         settings = [float(self.side == 0), self.sense * abs(self.side), self.side, *sides, *armed]
         model = self.geometry.model
         return with_endings(model, "singular motion", partial(_both_motions, model), settings)
-
-    def _heading(self, point: np.ndarray) -> np.ndarray:
-        velocity = self._field(point)[0]
-        return velocity / (np.abs(velocity).max() or 1.0)
 
     def _field(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         geometry = self.geometry
@@ -313,17 +315,20 @@ class _Motion:
         return basis @ velocity, basis @ jacobian @ basis.T
 
     def _at_rest(self, velocity: np.ndarray, matrix: np.ndarray, span: float, stage: np.ndarray) -> bool:
+        size = np.abs(matrix).max()
+        if np.abs(velocity).max() > 2 * len(matrix) * size * _ARRIVED:  # no short step can cancel it
+            return False
         step = np.linalg.lstsq(matrix, velocity, rcond=1e-12)[0]
         unexplained = np.abs(matrix @ step - velocity).max()
-        if np.abs(step).max() > _ARRIVED or unexplained > 1e-12 * np.abs(matrix).max():
+        if np.abs(step).max() > _ARRIVED or unexplained > 1e-12 * size:
             return False
         growth = np.linalg.eigvals(matrix).real.max()
         stuck = growth * span > 100 and np.ptp(stage, axis=0).max() < _ARRIVED
-        return bool(growth <= 1e-12 * np.abs(matrix).max() or stuck)
+        return bool(growth <= 1e-12 * size or stuck)
 
     def _obstacle(self, point: np.ndarray, armed: np.ndarray) -> tuple[str, int] | None:
         geometry = self.geometry
-        if self.resets and (firing := (armed > 0) & (self._gaps(point) > 0)).any():
+        if armed.any() and (firing := (armed > 0) & self._holding(point)).any():
             return "reset", int(np.argmax(firing))
         if (point < self.walls[0]).any() or (point > self.walls[1]).any():
             return "box", -1
@@ -338,10 +343,10 @@ def _both_motions(
     """Return the rates of the variables and of slow time, and the conditions that end either motion."""
     system, controls = model._system, iter(settings)
     fibre, reduced, side = islice(controls, 3)
-    determinant, field = derive(model)
+    determinant, flow = derive(model)
     rates = [
         reduced * slow + (fibre * rate if name in model.fast else 0)
-        for name, slow, rate in zip(model.variables, field, system.field, strict=True)
+        for name, slow, rate in zip(model.variables, flow, system.field, strict=True)
     ]
     obstacles = [-side * determinant - fibre]
     for x in system.state_symbols:

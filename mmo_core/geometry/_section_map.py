@@ -14,13 +14,13 @@ from mmo_core.equations._checks import finite_number
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
 from mmo_core.equations._system import System
-from mmo_core.geometry._canards import incoming_mode, separatrix
-from mmo_core.geometry._curve import Curve
+from mmo_core.geometry._flow import incoming_mode, separatrix
 from mmo_core.geometry._linearisation import FoldedSingularity, classify_folded
 from mmo_core.geometry._newton import solve
 from mmo_core.geometry._seed_curve import SeedCurve, on_sheet
 from mmo_core.geometry._shooting import launch, shoot, with_endings
 from mmo_core.geometry._slow_fast import Point, SlowFast
+from mmo_core.geometry._spirals import Spiral, sample
 from mmo_core.simulation._steps import Steps
 from mmo_core.simulation._trajectory import Trajectory
 
@@ -68,7 +68,8 @@ class Section:
         slow, width, axes = geometry.slow, geometry.width, np.eye(geometry.n)
         origin, (normal, along) = (node._point if point is None else point).copy(), np.zeros((2, geometry.n))
         (drift,), (jacobian,) = geometry.rates(origin[None])
-        right, left = _critical_mode(geometry, jacobian, fast)
+        right, left = geometry.leading_mode(origin, neutral=True)
+        right, left = right / right[fast], left * right[fast] / (left @ right)
         normal[slow] = jacobian[slow[1]] @ right, -jacobian[slow[0]] @ right
         if choice is not None:
             name, level = _one_value(choice, "section")
@@ -141,16 +142,6 @@ class Section:
         return f"{terms[0][1]}{rest} = {normal @ self.origin + 0:.6g}"
 
 
-def _critical_mode(geometry: SlowFast, jacobian: np.ndarray, fast: int) -> np.ndarray:
-    """Return the right and left null vectors of f_x at a fold. Their product is 1, as is ``right[fast]``."""
-    right, left = modes = np.zeros((2, geometry.n))
-    columns, _, rows = np.linalg.svd(jacobian[np.ix_(geometry.fast, geometry.fast)])
-    right[geometry.fast], left[geometry.fast] = rows[-1], columns[:, -1]
-    right /= right[fast]
-    left /= left @ right
-    return modes
-
-
 def _until_section(
     system: System, settings: Sequence[sympy.Symbol]
 ) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
@@ -179,7 +170,7 @@ class SectionMap:
             share = 0.98 if leg.ending == "box" and usable == len(ahead) else 0.6
             choice = {model.variables[fast]: states[0, fast] + share * reach[max(usable, 1)]}
         name, level = _one_value(choice, "attracting" if side > 0 else "repelling")
-        self.seeds = SeedCurve(node, Curve("canard", model.variables, width, leg.points), side, name, level)
+        self.seeds = SeedCurve(node, geometry.curve("canard", leg.points), side, name, level)
         # An orbit that jumps is given up once it is as far beyond the fold as the seeds are before it.
         seeds = np.array([self.seeds(s) for s in np.linspace(*self.seeds.ends, 20)])
         low, high = seeds.min(axis=0) - 2 * width, seeds.max(axis=0) + 2 * width
@@ -215,11 +206,16 @@ class SectionMap:
         with contextlib.suppress(SolverError):  # as in `orbit`
             yield from launch(model, start, self._t_end, SURVEY, SURVEY * geometry.width / 100).pieces()
 
-    def until_level(self, seed: float, level: float) -> Iterator[np.ndarray]:
-        """Yield the states at the ends of those steps."""
-        return (piece.rows[:, 1] for piece in self.steps_until(seed, level))
+    def spiral(self, noise: float, count_orbit: Callable[[], object], wanted: Sequence[float] = ()) -> Spiral:
+        """Sample the manifold in the section, as far as the `wanted` seeds if there are any."""
 
-    def starts_too_late(self, seed: float) -> bool:
+        def curve(seed: float) -> np.ndarray:
+            count_orbit()
+            return np.full(2, np.nan) if self._starts_too_late(seed) else self(seed)
+
+        return sample(curve, self.seeds.ends, noise, wanted)
+
+    def _starts_too_late(self, seed: float) -> bool:
         """Say whether an orbit leaves the section behind all the way to the fold. It could spike for ever."""
 
         def beyond(states: np.ndarray) -> bool:
@@ -227,7 +223,7 @@ class SectionMap:
 
         start = self.seeds(seed)
         leaving = beyond(start) and self.section.geometry.model.rhs(start) @ self.section.normal > 0
-        return bool(leaving) and all(map(beyond, self.until_level(seed, self._fold)))
+        return bool(leaving) and all(beyond(piece.rows[:, 1]) for piece in self.steps_until(seed, self._fold))
 
     def orbit(self, seed: float, rtol: float) -> Trajectory | None:
         width = self.section.geometry.width

@@ -8,13 +8,11 @@ from mmo_core.analysis._inputs import Input, held, may_recur, read_input
 from mmo_core.analysis._request import Request
 from mmo_core.analysis._spikes import Spikes, find_spikes, is_diverging, swing
 from mmo_core.equations._errors import SolverError
-from mmo_core.equations._model import Model
 from mmo_core.simulation._integration import Integration
 from mmo_core.simulation._landmarks import Landmarks
 from mmo_core.simulation._patterns import shortest_blocks
 from mmo_core.simulation._quantity import Quantity
 from mmo_core.simulation._signature import Signature, signature
-from mmo_core.simulation._steps import joined
 from mmo_core.simulation._trajectory import Trajectory
 
 LEAST_HUMP = 0.01  # of the range, for a small oscillation that stands alone
@@ -143,17 +141,6 @@ def _start(request: Request) -> tuple[dict[str, float], list[str]]:
     return nudged, ["The start is an equilibrium that does not attract, so it was moved by a thousandth."]
 
 
-def _run(model: Model, start: dict[str, float], t_end: float, most_values: float) -> Trajectory:
-    """A simulation that stops early if it would be too costly."""
-    integration = Integration(model, start, t_end)
-    pieces, values = [], 0
-    for piece in integration.pieces():
-        pieces.append(piece)
-        if (values := values + len(piece.rows) * len(start)) > most_values:
-            break
-    return Trajectory(model, joined(pieces), integration.rtol, integration.atol, False)
-
-
 def _is_settled(survey: Survey) -> bool:
     if survey.pattern.kind != "irregular":
         return survey.pattern.kind != "too short"
@@ -173,7 +160,7 @@ def settle(
         t_end = total * float(_GROWTH) ** power
         budget = _MOST_VALUES_BEYOND / (1 + 3 * brief) if power else _MOST_VALUES
         try:
-            run = _run(model, start, t_end, 10 * _MOST_VALUES if request.total else budget)
+            run = Integration(model, start, t_end).trajectory(10 * _MOST_VALUES if request.total else budget)
         except SolverError as error:
             if survey is None:
                 raise

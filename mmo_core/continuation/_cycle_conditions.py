@@ -11,6 +11,7 @@ from mmo_core.continuation._cycle import Cycle
 from mmo_core.continuation._field import FreeField
 from mmo_core.continuation._floquet import estimate, straight_pieces
 from mmo_core.continuation._orbit import DEGREE, GAUSS_WEIGHTS, VALUES
+from mmo_core.equations._special import derivative
 
 _SHIFT = -1.7  # any number that is seldom a multiplier
 SETTLED = 1e-8  # the change of the parameters, against their scales, if the period grew by a factor e
@@ -89,9 +90,11 @@ class PlanarFolds(CriticalCycles):
         system, orbit, n = self.field.system, linear.orbit, self.field.size
 
         def expressions() -> list[object]:
-            divergence = sum(f.diff(x) for f, x in zip(system.field, system.state_symbols, strict=True))
+            divergence = sum(
+                derivative(f, x) for f, x in zip(system.field, system.state_symbols, strict=True)
+            )
             free = [system.parameter_symbols[index] for index in self.field.indices]
-            return [*(divergence.diff(x) for x in (*system.state_symbols, *free)), divergence]
+            return [*(derivative(divergence, x) for x in (*system.state_symbols, *free)), divergence]
 
         function = system.function(("divergence", *self.field.indices), expressions)
         values = function.rows((VALUES @ orbit.pieces).reshape(-1, n), self.field.values(u[-2:]))

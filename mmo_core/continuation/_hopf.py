@@ -9,6 +9,7 @@ import scipy
 
 from mmo_core.continuation._arclength import Array
 from mmo_core.continuation._field import FreeField
+from mmo_core.equations._special import derivative
 
 _CANCELLATION = 1e-9  # a coefficient this small beside its own terms has no sign
 
@@ -20,7 +21,7 @@ def _derivatives(system: Any, order: int) -> dict[tuple[int, ...], Any]:
     return system.remember(
         ("symbolic derivatives", order),
         lambda: {
-            (*index, j): expression.diff(symbol)
+            (*index, j): derivative(expression, symbol)
             for index, expression in _derivatives(system, order - 1).items()
             for j, symbol in enumerate(system.state_symbols)
             if (order == 1 or j >= index[-1]) and expression.has(symbol)
@@ -49,7 +50,9 @@ def derivative_tensor(field: FreeField, u: Array, order: int) -> Array:
 
 def _mixed_derivatives(system: Any, index: int) -> list[Any]:
     return [
-        f.diff(system.parameter_symbols[index]).diff(x) for f in system.field for x in system.state_symbols
+        derivative(derivative(f, system.parameter_symbols[index]), x)
+        for f in system.field
+        for x in system.state_symbols
     ]
 
 

@@ -4,6 +4,7 @@ import sympy
 
 from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model, checked_model
+from mmo_core.equations._special import derivative
 
 _Derived = tuple[sympy.Expr, list[sympy.Expr]]
 
@@ -67,8 +68,12 @@ def _require_split(model: Model) -> None:
 def _derive(model: Model) -> _Derived:
     symbol = dict(zip(model.variables, model._system.state_symbols, strict=True))
     rate = dict(zip(model.variables, model._system.field, strict=True))
-    layer = sympy.Matrix([[-rate[row].diff(symbol[column]) for column in model.fast] for row in model.fast])
-    drive = [sum(rate[row].diff(symbol[name]) * rate[name] for name in model.slow) for row in model.fast]
+    layer = sympy.Matrix(
+        [[-derivative(rate[row], symbol[column]) for column in model.fast] for row in model.fast]
+    )
+    drive = [
+        sum(derivative(rate[row], symbol[name]) * rate[name] for name in model.slow) for row in model.fast
+    ]
     determinant = _determinant(layer)
     if determinant == 0:
         raise ModelError(

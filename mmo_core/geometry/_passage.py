@@ -8,9 +8,10 @@ import sympy
 
 from mmo_core.equations._errors import ModelError, SolverError, describe
 from mmo_core.equations._model import Model
+from mmo_core.equations._special import derivative
 from mmo_core.geometry._shooting import fast_index, shoot, with_endings
 from mmo_core.geometry._slow_fast import Point
-from mmo_core.simulation._steps import joined
+from mmo_core.simulation._steps import Steps
 from mmo_core.simulation._trajectory import Trajectory
 
 Start = Point | Callable[[float], Point] | None
@@ -38,11 +39,11 @@ class Outcome:
     def orbit(self, model: Model) -> Trajectory:
         """Join the very steps that were taken: a fresh run could fall on the other side of the canard."""
         delays = np.cumsum([0, *(run._span[1] for run in self.runs[:-1])])
-        steps = [
-            run._steps._replace(times=run._steps.times + delay, resets=np.empty(0, int))
-            for run, delay in zip(self.runs, delays, strict=True)
-        ]
-        return Trajectory(model, joined(steps), TOLERANCE, self.runs[0]._atol, self.escaped)
+        times = np.concatenate(
+            [run._steps.times + delay for run, delay in zip(self.runs, delays, strict=True)]
+        )
+        steps = Steps(times, np.concatenate([run._steps.rows for run in self.runs]), np.empty(0, int))
+        return Trajectory(model, steps, TOLERANCE, self.runs[0]._atol, self.escaped)
 
 
 class Passage:
@@ -150,13 +151,16 @@ class Passage:
 
         def recipe(controls: Sequence[sympy.Symbol]) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
             approaching, direction, entry, wall, by_fold, attraction, *errors = controls
-            slope = f.diff(x)
+            slope = derivative(f, x)
             # Whether the sheet attracts must not hang on digits that the integrator does not keep.
             noise = sum(
-                (slope.diff(y) * error) ** 2 for y, error in zip(system.state_symbols, errors, strict=True)
+                (derivative(slope, y) * error) ** 2
+                for y, error in zip(system.state_symbols, errors, strict=True)
             )
             in_noise = noise - slope**2 - attraction**2
-            next_fold = sympy.Min(-slope, -direction * slope.diff(x), direction * (x - entry), evaluate=False)
+            next_fold = sympy.Min(
+                -slope, -direction * derivative(slope, x), direction * (x - entry), evaluate=False
+            )
             turns_back = sympy.Min(-direction * f, slope, evaluate=False)
             escapes = [direction * (x - wall), by_fold * next_fold, *system.gaps]
             return system.field, [approaching * slope, in_noise, turns_back, *escapes]

@@ -10,7 +10,6 @@ from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model, checked_model
 from mmo_core.equations._reset import Reset
 from mmo_core.simulation._integration import Integration
-from mmo_core.simulation._steps import joined
 from mmo_core.simulation._trajectory import Trajectory
 
 # From a symbol for each setting: the rates, and the expressions that end an orbit when they turn positive.
@@ -67,5 +66,4 @@ def shoot(
 ) -> tuple[Trajectory, int | None]:
     """Follow such an orbit to its end, and say which condition ended it, if any."""
     run = launch(model, start, t_end, rtol, rtol * sizes / 100)
-    steps = joined(run.pieces())
-    return Trajectory(model, steps, rtol, run.atol, run.stopped), int(run.fired[0]) if run.stopped else None
+    return run.trajectory(), int(run.fired[0]) if run.stopped else None

@@ -17,6 +17,7 @@ from mmo_core.equations._errors import ModelError
 from mmo_core.equations._model import Model
 from mmo_core.equations._native import call_native, lean_kernel
 from mmo_core.equations._numeric import NumericFunction
+from mmo_core.equations._special import derivative
 from mmo_core.geometry._curve import Curve, Refine
 from mmo_core.geometry._desingularised import derive
 from mmo_core.geometry._newton import Equations, least_singular_values, null_space, solve, unit_rows
@@ -255,7 +256,7 @@ class SlowFast:
 
         def build() -> list[Any]:
             expressions = self._expressions()
-            return [row.diff(x) for row in expressions for x in system.state_symbols] + expressions
+            return [derivative(row, x) for row in expressions for x in system.state_symbols] + expressions
 
         function = system.function(("slow-fast", self.model.fast), build)
         return self._evaluate(function, self._row_scale, rows, points)
@@ -264,7 +265,7 @@ class SlowFast:
         model = self.model
         function = model._system.function(
             ("slow-fast", model.fast, parameter),
-            lambda: [row.diff(model.symbols[parameter]) for row in self._expressions()],
+            lambda: [derivative(row, model.symbols[parameter]) for row in self._expressions()],
         )
         return function(point * self.width, model._values) / self._row_scale
 

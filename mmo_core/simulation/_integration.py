@@ -8,6 +8,7 @@ import math
 import traceback
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise, takewhile
 from typing import Any, NoReturn
 
@@ -88,8 +89,7 @@ class Integration:
         conditions = list(system.gaps)
         if until is not None:
             conditions.append(evaluable(condition_gap(model._scope, until, "until")))
-        constants = [float(gap.as_coeff_Add()[0]) for gap in conditions]
-        varying = tuple(gap.as_coeff_Add()[1] for gap in conditions)
+        constants, varying = _thresholds_apart(tuple(conditions))
         switches = system.remember("switches", lambda: state_switches(model))
         compiled = system.remember(("events", varying), lambda: compiled_gaps(system, [*varying, *switches]))
         offsets, self._gaps = constants + [0.0] * len(switches), compiled[0]
@@ -348,9 +348,17 @@ def _frames_to_the_caller() -> int:
     return sum(1 for _ in takewhile(lambda name: name.startswith("mmo_core."), modules))
 
 
+@lru_cache(maxsize=256)
+def _thresholds_apart(gaps: tuple[sympy.Expr, ...]) -> tuple[list[float], tuple[sympy.Expr, ...]]:
+    parts = [gap.as_coeff_Add() for gap in gaps]
+    return [float(constant) for constant, _ in parts], tuple(rest for _, rest in parts)
+
+
 def _sizes(start: np.ndarray) -> np.ndarray:
     """A variable that starts small, such as a concentration, gets a tolerance to match."""
-    return np.clip(np.where(start == 0, np.max(abs(start)) or 1.0, abs(start)), 1e-4, 1.0)
+    sizes = [abs(x) for x in start.tolist()]
+    largest = max(sizes) or 1.0
+    return np.array([min(max(size or largest, 1e-4), 1.0) for size in sizes])
 
 
 def state_switches(model: Model, timed: bool = False) -> list[sympy.Expr]:

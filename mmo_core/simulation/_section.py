@@ -10,6 +10,7 @@ import numpy as np
 from mmo_core.equations._checks import positive_number
 from mmo_core.equations._errors import ModelError, SolverError
 from mmo_core.equations._model import Model
+from mmo_core.equations._special import derivative
 from mmo_core.equations._system import condition_gap, evaluable
 from mmo_core.simulation._quantity import noise_floor
 from mmo_core.simulation._trajectory import Events, Trajectory
@@ -100,7 +101,9 @@ class Section:
 
     def _gradient(self, gap: Any, y: np.ndarray) -> np.ndarray:
         system = self.model._system
-        function = system.function(("gradient", gap), lambda: [gap.diff(x) for x in system.state_symbols])
+        function = system.function(
+            ("gradient", gap), lambda: [derivative(gap, x) for x in system.state_symbols]
+        )
         return function(y, self.model._values)
 
     def _vanishes(self, gap: Any, y: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """The integrator's steps as a piecewise polynomial: evaluation, crossings and turning points."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,27 +91,6 @@ class Steps(NamedTuple):
         time = self.time(places)
         repeated = np.append((time[1:] == time[:-1]) & (places.fraction[1:] > 0), False)
         return places.select(~repeated)
-
-
-def joined(pieces: Iterable[Steps]) -> Steps:
-    """Copy each piece as it comes into arrays that grow in place, so that a run is never held twice."""
-    remaining = iter(pieces)
-    times, rows, first_resets = (part.copy() for part in next(remaining))
-    count, resets = len(rows), [first_resets]
-
-    def resize(size: int) -> None:
-        for array in (times, rows):
-            array.resize((size, *array.shape[1:]), refcheck=False)  # No view of them exists yet.
-
-    for piece in remaining:
-        end = count + len(piece.rows)
-        if end > len(rows):
-            resize(end + count // 8)
-        times[count:end], rows[count:end] = piece.times, piece.rows
-        resets.append(piece.resets + count)
-        count = end
-    resize(count)
-    return Steps(times, rows, np.concatenate(resets))
 
 
 def prominent(values: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

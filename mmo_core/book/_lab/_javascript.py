@@ -56,7 +56,7 @@ class _JavaScript(Block):
         return [(power, less_one)]
 
     def rates(self, t: Value, state: list[Value]) -> list[Value]:
-        """Call the right-hand side. Written out at each stage, it would take a browser too long to optimise."""
+        """Call the right-hand side. Written out at each stage, it would take too long to optimise."""
         for i, value in enumerate(state):
             self.store("stageState", i, value)
         self.lines.append(f"model.rhs({t.name}, stageState, p, stageRates);")
@@ -79,8 +79,4 @@ def function_text(system: System, expressions: Sequence[Any] | Mapping[int, Any]
 
 def step_text(system: System, function: Any) -> str:
     block = _JavaScript()
-    return (
-        stepper(system)
-        .unroll(function, block, block.rates)
-        .function([*NUMBERS, *ARRAYS])
-    )
+    return stepper(system).unroll(function, block, block.rates).function([*NUMBERS, *ARRAYS])

@@ -90,7 +90,7 @@ def build(
         if renumber:
             Citations(executed, partial=bool(names)).renumber(pages)
         print("Rendering the pages", flush=True)
-        html = render(book, work, pages, executed, partial=bool(names), repository=address)
+        html = render(book, work, pages, executed, partial=bool(names), repository=address, jobs=runner.jobs)
         (work / "scorecard.json").rename(html / "scorecard.json")
         _replace(site, html, work / "previous")
     return site

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from mmo_core.book._record import RECORD_VARIABLE, STATIC_VARIABLE, Notes, read_
 from mmo_core.book._site._errors import BuildError
 from mmo_core.book._site._meter import Meter
 from mmo_core.book._site._options import CELL_TIMEOUT
+from mmo_core.book._site._process import python_command
 
 _POLL_SECONDS = 0.2
 # Chapters run side by side, so threads inside one would only compete.
@@ -45,8 +45,8 @@ def _environment(work: Path, extra: Mapping[str, str]) -> dict[str, str]:
     # A kernel of our own: the user's "python3" may belong to another environment.
     kernel = work / "kernels" / "python3"
     kernel.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    command.append("--HistoryManager.enabled=False")
+    command = python_command("import runpy; runpy.run_module('ipykernel_launcher', run_name='__main__')")
+    command += ["-f", "{connection_file}", "--HistoryManager.enabled=False"]
     (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "Python 3"}))
     ours = {STATIC_VARIABLE: "1", RECORD_VARIABLE: str(work / "notes"), "JUPYTER_PATH": str(work)}
     return {**_ONE_THREAD, **os.environ, "TQDM_DISABLE": "1", **ours, **extra}
@@ -105,7 +105,7 @@ def execute(
         (work / "job").write_text(json.dumps({**job, **options, "parameters": dict(parameters or {})}))
         with open(work / "job") as stdin, open(work / "log", "w") as log:
             runner = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}._papermill"],
+                python_command(f"from {__package__}._papermill import main; main()", "-P"),
                 stdin=stdin,
                 stdout=log,
                 stderr=log,

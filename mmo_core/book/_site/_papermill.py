@@ -27,7 +27,11 @@ def main() -> None:
 
     try:
         papermill.execute_notebook(
-            **job, progress_bar=False, request_save_on_cell_execute=False, on_cell_execute=starting
+            **job,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            autosave_cell_every=0,
+            on_cell_execute=starting,
         )
     except papermill.PapermillExecutionError as error:
         traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
@@ -38,7 +42,3 @@ def main() -> None:
         abandon("the kernel died, perhaps for lack of memory")
     else:
         note("done")
-
-
-if __name__ == "__main__":
-    main()

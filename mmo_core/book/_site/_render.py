@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from mmo_core.book._site._citations import Citations
 from mmo_core.book._site._errors import BuildError
 from mmo_core.book._site._execute import Execution
 from mmo_core.book._site._lesson import audit_name, audit_page, for_the_page
+from mmo_core.book._site._process import python_command
 from mmo_core.book._site._repository import Repository
 from mmo_core.book._site._source import SCORECARD_PAGE, Page, read_yaml
 
@@ -97,6 +97,7 @@ def render(
     *,
     partial: bool,
     repository: Repository | None,
+    jobs: int,
 ) -> Path:
     """Build the pages inside `work`, with warnings as errors, and return the folder of HTML."""
     stage = work / "stage"
@@ -105,9 +106,11 @@ def render(
     no_binder = [
         page.document for page in executed if page.path.suffix == ".md" or page.name == SCORECARD_PAGE
     ]
-    config = _configuration(book, repository, {"mmo_partial": partial, "mmo_without_binder": no_binder})
+    settings = {"mmo_partial": partial, "mmo_without_binder": no_binder, "mmo_jobs": jobs}
+    config = _configuration(book, repository, settings)
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    command = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
+    # This package comes first, because it shortens the import of nbformat.
+    command = python_command(f"import {__package__}; from jupyter_book.cli.main import main; main()", "-P")
     command += ["build", "-W", "--keep-going", "-q", str(stage), "--path-output", str(work)]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     messages = re.sub(r"\x1b\[[\d;]*m", "", result.stderr).replace(f"{stage}/", "").strip()

@@ -16,6 +16,8 @@ from mmo_core.book._site._api import ApiReference
 
 _STYLE_SHEET = Path(__file__).with_name("mmo.css")
 _CODE_SWITCH = Path(__file__).with_name("code_switch.js")
+# These do not say so, but keep nothing from one page to the next while the pages are read.
+_SAFE_IN_PARALLEL = {"sphinx-mathjax-offline", "sphinx_jupyterbook_latex", "sphinx_multitoc_numbering"}
 
 
 def _configure(app: Sphinx, config: Config) -> None:
@@ -23,6 +25,14 @@ def _configure(app: Sphinx, config: Config) -> None:
     if config.mmo_partial:
         missing = ["myst.xref_missing", "ref.doc", "ref.ref", "ref.eq", "ref.term", "ref.numref"]
         config.suppress_warnings = [*config.suppress_warnings, *missing]
+
+
+def _share_out_pages(app: Sphinx, *_: Any) -> None:
+    """Jupyter Book has no option for this. Sphinx would warn of an extension not known to allow it."""
+    for name in _SAFE_IN_PARALLEL & app.extensions.keys():
+        app.extensions[name].parallel_read_safe = True
+    if all(each.parallel_read_safe and each.parallel_write_safe for each in app.extensions.values()):
+        app.parallel = app.config.mmo_jobs
 
 
 def _unlink_missing_pages(app: Sphinx, tree: nodes.document, document: str) -> None:
@@ -75,10 +85,12 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_config_value("mmo_partial", False, "env")
     app.add_config_value("mmo_without_binder", [], "html")
     app.add_config_value("mmo_repository", "", "html")
+    app.add_config_value("mmo_jobs", 1, "")
     app.add_css_file(_STYLE_SHEET.name)
     app.add_js_file(_CODE_SWITCH.name)
     app.add_directive("mmo-api", ApiReference)
     app.connect("config-inited", _configure)
+    app.connect("env-before-read-docs", _share_out_pages)
     app.connect("doctree-resolved", _unlink_missing_pages)
     app.connect("doctree-resolved", _keep_punctuation_with_maths)
     app.connect("html-page-context", _ask_for_mathjax, priority=100)

@@ -195,7 +195,7 @@ class Chapter:
             (where, quantity, printed, computed, unit),
             reason,
             misprint or bool(corrected),
-            second and confirmed(name, computed, second, _either(second_tolerance, tolerance)),
+            second and confirmed(name, computed, second, second_tolerance, tolerance),
             show=show,
             source=source,
             corrected=corrected and shown(corrected, corrected, unit),
@@ -274,7 +274,7 @@ class Chapter:
         """Record that a value "differs", on the author's word. `claim` lets the rule decide."""
         name = f"{where}, {quantity}"
         _check_difference(name, printed, computed, holds, pinned, tolerance)
-        second = confirmed(name, computed, second, _either(second_tolerance, tolerance))
+        second = confirmed(name, computed, second, second_tolerance, tolerance)
         self._add("differs", (where, quantity, printed, computed, unit), reason, misprint, second)
 
     def _add(
@@ -341,10 +341,6 @@ class Chapter:
             say(_audit.tables(claims, checks))
         record = {"claims": [asdict(claim) for claim in claims], "checks": checks, "lesson": self._lesson}
         note("summary", name=self._name, figures=sorted(self._drawn), **record)
-
-
-def _either(first: Any, second: Any) -> Any:
-    return second if first is None else first
 
 
 def _check_difference(

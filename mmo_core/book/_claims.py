@@ -83,10 +83,10 @@ def check_pin(name: str, computed: Any, pinned: Any, tolerance: Any) -> None:
         )
 
 
-def confirmed(name: str, computed: Any, second: Any, tolerance: Any) -> tuple[str, Any]:
+def confirmed(name: str, computed: Any, second: Any, tolerance: Any, default: Any) -> tuple[str, Any]:
     """A second method and its value, which must be ours."""
     method, value = _described(second, "second", "the name of the method, and its value")
-    if not same_values(computed, value, tolerance):
+    if not same_values(computed, value, default if tolerance is None else tolerance):
         raise ClaimError(
             f"{name}: we compute {as_text(computed, 12)}, "
             f"but the second method ({method}) gives {as_text(value, 12)}"

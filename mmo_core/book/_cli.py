@@ -3,20 +3,18 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
+from mmo_core.book import _analyse
+from mmo_core.book._site import _options
 from mmo_core.book._site._errors import BuildError
-
-# Each module has add_command(commands), which adds a parser whose default ``run`` takes its options.
-_COMMANDS = ["._site._options", "._analyse"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     parser = argparse.ArgumentParser(prog="mmo-book", description="The book of mixed-mode oscillations.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in _COMMANDS:
-        import_module(module, __package__).add_command(commands)
+    for module in (_options, _analyse):  # each adds a parser whose default ``run`` takes its options
+        module.add_command(commands)
     options = vars(parser.parse_args(arguments))
     try:
         options.pop("run")(**options)

@@ -237,9 +237,8 @@ class Derivation:
         for left, right, sign in zip(sides, sides[1:], [*signs, "="], strict=False):
             if sign not in _EQUALITIES:
                 raise line.source.error("an inequality cannot be checked; show it with assume.", 0)
-            small = limit or self._inside_remainders(line)
-            if not (limit or left.has(Remainder) or right.has(Remainder)):
-                small = []
+            has_remainder = left.has(Remainder) or right.has(Remainder)
+            small = limit or (self._inside_remainders(line) if has_remainder else [])
             try:
                 found = premises.objection((left, right), factors, small, asymptotic=sign == "~")
             except ValueError as error:

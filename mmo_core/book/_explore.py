@@ -86,6 +86,10 @@ class Slider:
         distinct = len(set(self._values))
         return next((d for d in range(4, 17) if len({as_text(v, d) for v in self._values}) == distinct), 17)
 
+    def _texts(self) -> list[str]:
+        digits = self._digits()
+        return [as_text(value, digits) for value in self._values]
+
     def _another_value(self) -> Any:
         """A value away from the start and, where the range is continuous, between the frames."""
         if not self._continuous:
@@ -108,7 +112,7 @@ class Slider:
             "layout": {"width": "min(95%, 640px)"},
         }
         if not self._continuous:
-            choices = [(as_text(value, self._digits()), value) for value in self._values]
+            choices = list(zip(self._texts(), self._values, strict=True))
             return ipywidgets.SelectionSlider(options=choices, **options)
         low, high = min(self._values), max(self._values)
         if self._whole:
@@ -148,8 +152,9 @@ def explore(
         raise ValueError("explore needs at least one Slider, and a different name for each")
     anchor, heading = figure_heading(label, alt)
     if is_static():
-        display(HTML(anchor + _frames(draw, sliders, alt)))
-        _try_live(draw, sliders, alt)
+        frames = _frames(draw, sliders, alt)
+        display(HTML(anchor + _player(frames, sliders)))
+        _try_live(draw, sliders, alt, frames[sliders[0]._start_index()])
     else:
         display(live_widgets(draw, sliders, alt))
     if caption or heading:
@@ -160,10 +165,9 @@ def _starts(sliders: Iterable[Slider]) -> dict[str, Any]:
     return {slider._name: slider._start for slider in sliders}
 
 
-def _frames(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str) -> str:
-    slider, first = sliders[0], sliders[0]._start_index()
-    texts = [as_text(value, slider._digits()) for value in slider._values]
-    images = [
+def _frames(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str) -> list[str]:
+    slider, first, texts = sliders[0], sliders[0]._start_index(), sliders[0]._texts()
+    return [
         image_tag(
             draw(**_starts(sliders) | {slider._name: value}),
             f"{alt} ({slider._label} = {texts[index]})",
@@ -172,13 +176,17 @@ def _frames(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str) 
         )
         for index, value in enumerate(slider._values)
     ]
+
+
+def _player(frames: list[str], sliders: tuple[Slider, ...]) -> str:
+    slider, first, texts = sliders[0], sliders[0]._start_index(), sliders[0]._texts()
     more = ", ".join(escape(other._label) for other in sliders[1:])
     return (
         f'<div class="mmo-slider"><label>{escape(slider._label)} <input type="range" min="0" '
         f'max="{len(texts) - 1}" value="{first}" aria-valuetext="{escape(texts[first])}" '
         f'autocomplete="off" oninput="{escape(_SHOW_FRAME)}"> <output>{escape(texts[first])}</output></label>'
         f"<datalist>{''.join(f'<option>{escape(text)}</option>' for text in texts)}</datalist>"
-        f'<div class="mmo-frames">{"".join(images)}</div>'
+        f'<div class="mmo-frames">{"".join(frames)}</div>'
         + (f"<small>Run this page in Jupyter to vary {more} as well.</small>" if more else "")
         + "</div>"
     )
@@ -219,9 +227,9 @@ def live_widgets(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: 
     return ipywidgets.VBox([*controls.values(), picture])
 
 
-def _try_live(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str) -> None:
+def _try_live(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str, start: str) -> None:
     """Move each slider once through the live callback, which a static page would otherwise never run."""
-    before = _respond(draw, _starts(sliders), alt)
+    before = start.rpartition(" src=")[2]
     for slider in sliders:
         value, began = slider._another_value(), time.process_time()
         after = _respond(draw, _starts(sliders) | {slider._name: value}, alt)
@@ -229,6 +237,6 @@ def _try_live(draw: Callable[..., Figure], sliders: tuple[Slider, ...], alt: str
             "slider",
             name=slider._name,
             value=as_text(value),
-            redrawn=after.startswith("<img") and after != before,
+            redrawn=after.startswith("<img") and not after.endswith(before),
             seconds=round(time.process_time() - began, 2),
         )

@@ -57,11 +57,8 @@ def _rounds_to(printed: str, value: float) -> bool:
 def _rounds_strictly(printed: str, value: float) -> bool:
     """Below a power of ten the digits are finer: 8.2 is about 8, and not about 10."""
     number = abs(Decimal(re.sub(_ABOUT, "", printed)))
-    return _rounds_to(printed, value) and (number % 10 != 0 or abs(float(f"{value:.1g}")) >= _decade(number))
-
-
-def _decade(number: Decimal) -> float:
-    return 10.0 ** number.adjusted() if number else 0.0
+    decade = 10.0 ** number.adjusted() if number else 0.0
+    return _rounds_to(printed, value) and (number % 10 != 0 or abs(float(f"{value:.1g}")) >= decade)
 
 
 def _within_two_per_cent(number: float, value: float) -> bool:

@@ -9,9 +9,10 @@ from typing import Any
 from mmo_core.book._site._chapters import ChapterRunner
 from mmo_core.book._site._citations import Citations
 from mmo_core.book._site._errors import BuildError
-from mmo_core.book._site._execute import CELL_TIMEOUT, Execution
+from mmo_core.book._site._execute import Execution
 from mmo_core.book._site._fingerprint import versions
 from mmo_core.book._site._lesson import audit_name
+from mmo_core.book._site._options import CELL_TIMEOUT
 from mmo_core.book._site._render import render
 from mmo_core.book._site._repository import find_repository
 from mmo_core.book._site._source import SCORECARD_PAGE, Page, find_book, select_pages

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from mmo_core.book._numbering import CITATION
-from mmo_core.book._site._source import PACKAGE, Page
+from mmo_core.book._site._source import PACKAGE, Page, visible_files
 
 _PACKAGES = ["mmo-core", "numpy", "scipy", "sympy", "numba", "matplotlib", "plotly", "ipywidgets"]
 _PACKAGES += ["papermill", "jupyter-book"]
@@ -64,13 +64,7 @@ def _local_modules(code: list[str], folder: Path) -> set[Path]:
 def fingerprint(page: Page, code: list[str], context: str) -> str:
     """A hash of a page's code cells, its drawing modules, the data files beside it, and the context."""
     folder = page.path.parent
-    data = {
-        file
-        for file in folder.rglob("*")
-        if file.is_file()
-        and file.suffix not in _NOT_DATA
-        and not any(part.startswith((".", "__")) for part in file.relative_to(folder).parts)
-    }
+    data = {file for file in visible_files(folder) if file.suffix not in _NOT_DATA}
     uncounted = [CITATION.sub(r"\1#\2", source) for source in code]  # the build fills in these numbers
     files = _hash_files(_local_modules(code, folder) | data, folder)
     return hashlib.sha256(repr([uncounted, files, context]).encode()).hexdigest()

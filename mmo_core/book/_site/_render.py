@@ -16,7 +16,7 @@ from mmo_core.book._site._execute import Execution
 from mmo_core.book._site._lesson import audit_name, audit_page, for_the_page
 from mmo_core.book._site._process import python_command
 from mmo_core.book._site._repository import Repository
-from mmo_core.book._site._source import SCORECARD_PAGE, Page, read_yaml
+from mmo_core.book._site._source import SCORECARD_PAGE, Page, listed_documents, read_yaml, visible_files
 
 _FRONT_PAGE = "chapters/index"
 
@@ -53,25 +53,14 @@ def _partial_contents(stage: Path, pages: Sequence[Page]) -> dict[str, Any]:
     return {"format": "jb-book", "root": _FRONT_PAGE, **contents}
 
 
-def _list_audits(entry: Any, audits: Mapping[str, str]) -> None:
-    """Put each audit page under its chapter in a table of contents."""
-    for child in (
-        list(entry.values()) if isinstance(entry, dict) else entry if isinstance(entry, list) else ()
-    ):
-        _list_audits(child, audits)
-    if isinstance(entry, dict) and (audit := audits.get(entry.get("file", "").removesuffix(".ipynb"))):
-        entry.setdefault("sections", []).append({"file": audit, "title": "Audit"})
-
-
 def _stage(
     book: Path, stage: Path, pages: Sequence[Page], executed: Mapping[Page, Execution], partial: bool
 ) -> None:
-    for file in [*book.glob("chapters/**/*"), *book.glob("docs/**/*")]:
-        path = file.relative_to(book)
-        hidden = any(part.startswith((".", "__pycache__")) for part in path.parts)
-        if file.is_file() and file.suffix not in (".ipynb", ".md") and not hidden:
-            (stage / path).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, stage / path)
+    for file in [*visible_files(book / "chapters"), *visible_files(book / "docs")]:
+        if file.suffix not in (".ipynb", ".md"):
+            target = stage / file.relative_to(book)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
     citations, audits = Citations(executed, partial=partial), {}
     for page in pages:
         target = stage / page.path.relative_to(book)
@@ -85,7 +74,9 @@ def _stage(
             target.with_name(f"{name}.md").write_text(audit_page(page, executed[page], citations), "utf-8")
             audits[page.document] = page.document.removesuffix(page.name) + name
     contents = _partial_contents(stage, pages) if partial else read_yaml(book / "_toc.yml")
-    _list_audits(contents, audits)
+    for document, entry in list(listed_documents(contents)):
+        if document in audits and "file" in entry:
+            entry.setdefault("sections", []).append({"file": audits[document], "title": "Audit"})
     (stage / "_toc.yml").write_text(yaml.safe_dump(contents), encoding="utf-8")
 
 

@@ -78,20 +78,28 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
-def _documents(entry: Any) -> Iterator[str]:
-    if isinstance(entry, dict):
-        for key in ("root", "file"):
-            if key in entry:
-                yield re.sub(r"\.(md|ipynb)$", "", entry[key])
-        entry = list(entry.values())
-    if isinstance(entry, list):
-        for child in entry:
-            yield from _documents(child)
+def _without_suffix(name: str) -> str:
+    return re.sub(r"\.(md|ipynb)$", "", name)
 
 
-def listed_documents(book: Path) -> list[str]:
-    """The pages of ``_toc.yml`` in order, the front page first."""
-    return list(_documents(read_yaml(book / "_toc.yml")))
+def listed_documents(contents: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The pages of a table of contents in order, the front page first, each with its entry."""
+    if isinstance(contents, dict):
+        yield from ((_without_suffix(contents[key]), contents) for key in ("root", "file") if key in contents)
+        contents = list(contents.values())
+    if isinstance(contents, list):
+        for child in contents:
+            yield from listed_documents(child)
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """The files under a folder, but for hidden ones and Python's caches."""
+    return [
+        file
+        for file in folder.rglob("*")
+        if file.is_file()
+        and not any(part.startswith((".", "__pycache__")) for part in file.relative_to(folder).parts)
+    ]
 
 
 def _page(book: Path, document: str) -> Page:
@@ -104,13 +112,13 @@ def _page(book: Path, document: str) -> Page:
 def select_pages(book: Path, names: Sequence[str] = ()) -> list[Page]:
     """Every listed page, or the named ones. A named page need not be in the table of contents yet."""
     if not names:
-        return [_page(book, document) for document in listed_documents(book)]
+        return [_page(book, document) for document, _ in listed_documents(read_yaml(book / "_toc.yml"))]
     files = [*sorted(book.glob("docs/*.md")), *sorted(book.glob("chapters/*.md"))]
     files += sorted(book.glob("chapters/*.ipynb"))
     known = {file.stem: f"{file.parent.name}/{file.stem}" for file in files}
     chosen = []
     for name in names:
-        address = re.sub(r"\.(md|ipynb)$", "", name)
+        address = _without_suffix(name)
         if address not in known and address not in (f"{file.parent.name}/{file.stem}" for file in files):
             nearest = difflib.get_close_matches(Path(address).name, known, n=1)
             hint = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(sorted(known))}"

@@ -4,6 +4,7 @@ import math
 import random
 import re
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any
 
 import mpmath
@@ -97,19 +98,22 @@ def _counterexample(pair: sympy.Tuple, tolerance: float, ranges: dict[str, Any])
     symbols = list(by_name.values())
     plain = {name: sympy.Symbol(f"x{index}") for index, name in enumerate(by_name)}
     a, b = pair.xreplace({s: plain[str(s)] for s in pair.free_symbols})
-    evaluate = sympy.lambdify(list(plain.values()), [a, b, _size(a), _size(b)], "mpmath")
+    numerical = partial(sympy.lambdify, list(plain.values()), modules="mpmath", docstring_limit=0)
+    evaluate, sizes = numerical([a, b]), cache(lambda: numerical([_size(a), _size(b)]))
     rng, tested = random.Random(0), 0
     with mpmath.workdps(20 if pair.has(sympy.Integral) else 50):
         for _ in range(_ATTEMPTS):
             point = [_sample(symbol, ranges, rng) for symbol in symbols]
             try:
-                x, y, size_x, size_y = map(mpmath.mpmathify, evaluate(*map(mpmath.mpf, point)))
+                x, y = map(mpmath.mpmathify, evaluate(*map(mpmath.mpf, point)))
             except (ArithmeticError, ValueError, TypeError):
                 continue
             outside_domain = (x.imag or y.imag) and symbols and not pair.has(sympy.I)
             if outside_domain or not (mpmath.isfinite(x) and mpmath.isfinite(y)):
                 continue
-            if abs(x - y) > tolerance * max(size_x, size_y):
+            # A size is never less than its value, so it is needed only where the values are apart.
+            apart = abs(x - y) > tolerance * max(abs(x), abs(y))
+            if apart and abs(x - y) > tolerance * max(sizes()(*map(mpmath.mpf, point))):
                 place = ", ".join(f"{s} = {value:.4g}" for s, value in zip(symbols, point, strict=True))
                 return f"{mpmath.nstr(x, 12)} against {mpmath.nstr(y, 12)}" + (place and f" at {place}")
             tested += 1

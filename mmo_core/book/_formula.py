@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import sympy
@@ -56,6 +57,13 @@ def _at(expression: Any, *pairs: Any) -> Any:
     return expression.subs(dict(zip(pairs[::2], pairs[1::2], strict=True)), simultaneous=True)
 
 
+def _derivative(expression: Any, variable: Any, *more: Any) -> Any:
+    """One order at a time, because SymPy would try to simplify a higher derivative."""
+    if all(each.is_Symbol for each in more):
+        return reduce(sympy.diff, more, expression.diff(variable))
+    return expression.diff(variable, *more)  # with a count, as in D(f, x, 2)
+
+
 def _determinant(matrix: Any) -> Any:
     """Of stand-ins for the entries, which SymPy would otherwise try to simplify."""
     general = sympy.Matrix(*matrix.shape, lambda *_: sympy.Dummy())
@@ -66,8 +74,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "dot": lambda x: Rate(x, symbol("dot")),
     "prime": lambda x: Rate(x, symbol("prime")),
     "d": lambda x, clock: Rate(x, clock),
-    "D": lambda f, x, *more: f.diff(x, *more),
-    "partial": lambda f, x, *more: f.diff(x, *more),
+    "D": _derivative,
+    "partial": _derivative,
     "at": _at,
     "O": lambda first, *more: sympy.Add(*(Remainder(real=True) * term for term in (first, *more))),
     "integral": lambda f, x, low, high: sympy.Integral(f, (x, low, high)),

@@ -21,9 +21,10 @@ def _weights(count: int) -> Iterator[list[int]]:
 
 
 def _slope(far: mpmath.mpf, near: mpmath.mpf) -> float:
-    if min(abs(far), abs(near)) < mpmath.mpf(10) ** -_ZERO:
-        return math.inf
-    return float(mpmath.log10(abs(far / near))) / _DECADES
+    with mpmath.workdps(20):
+        if min(abs(far), abs(near)) < mpmath.mpf(10) ** -_ZERO:
+            return math.inf
+        return float(mpmath.log10(abs(far / near))) / _DECADES
 
 
 def orders(
@@ -35,7 +36,9 @@ def orders(
             "a limit or a remainder cannot be checked through an integral or a sum; give equals="
         )
     others = sorted(sympy.Tuple(*expressions).free_symbols - set(small), key=str)
-    evaluate = sympy.lambdify([*small, *others], list(expressions), "mpmath", dummify=True, cse=True)
+    evaluate = sympy.lambdify(
+        [*small, *others], list(expressions), "mpmath", dummify=True, cse=True, docstring_limit=0
+    )
     rng = random.Random(0)
     found: list[list[float]] = []
     with mpmath.workdps(_DIGITS):

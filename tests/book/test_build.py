@@ -154,6 +154,30 @@ def test_a_sphinx_warning_fails_the_build(book, capsys):
     assert "Dead" not in (book / "out/html/docs/building.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("safe", [True, False])
+def test_pages_are_shared_out_if_every_extension_allows_it(make_toy_book, capsys, safe):
+    book = make_toy_book()
+    (book / "chapters/readers.py").write_text(
+        "import os, pathlib\n"
+        f"def sign(*_): pathlib.Path({str(book)!r}, f'{{os.getpid()}}.pid').touch()\n"
+        "def setup(app):\n"
+        "    app.connect('source-read', sign)\n"
+        f"    return {{'parallel_read_safe': {safe or None}}}\n"
+    )
+    with open(book / "_config.yml", "a") as config, open(book / "_toc.yml", "a") as contents:
+        config.write("  local_extensions: {readers: chapters}\n")
+        for number in range(7):
+            (book / f"chapters/page_{number}.md").write_text(f"# Page {number}\n\n[First](page_0.md)\n")
+            contents.write(f"- file: chapters/page_{number}\n")
+    assert build(book, "--jobs", "2") == 0
+    assert (len(list(book.glob("*.pid"))) > 1) == safe
+    assert 'href="page_0.html"' in page(book, "page_6")
+    if safe:  # a warning in another process still counts
+        (book / "chapters/page_6.md").write_text("# Page 6\n\n{nonsense}`text`\n")
+        assert build(book, "--jobs", "2") == 1
+        assert re.search(r"page_6.md:3: WARNING.*nonsense", capsys.readouterr().err)
+
+
 def test_a_cell_has_a_time_limit(make_toy_book, capsys):
     assert build(make_toy_book(slow=["# Slow", "while True: pass"]), "--timeout", "1") == 1
     assert "slow failed in cell 2 (while True: pass): the cell passed its time" in capsys.readouterr().err

@@ -19,6 +19,7 @@ BLOW_UP = "x = sqrt(eps)*X; y = eps*Y"
 # The premises, the options, a line that follows, and lines that do not.
 STEPS = {
     "identity": ([], {}, "D(x^3, x, x) = 2*(3*x) = 6*x", ["D(x^3, x, x) = 3*x = 6*x", "A = 6*x"]),
+    "counted order": ([], {}, "D(x^3, x, 2) = 6*x", ["D(x^3, x, 2) = 3*x^2"]),
     "slope": ([], {}, "D(F(2*x), x) = 2*D(F(2*x))", ["D(F(2*x), x) = D(F(2*x))", "D(F(x), 2) = D(F(x))"]),
     "integral": (
         [],

@@ -31,7 +31,7 @@ def add_command(commands: Any) -> None:
         "--jobs",
         type=positive_integer,
         metavar="N",
-        help="chapters to run at once (default: one for each core)",
+        help="chapters to run or render at once (default: one for each core)",
     )
     add(
         "--timeout",

@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,9 @@ from mmo_core.book._site._citations import Citations
 from mmo_core.book._site._errors import BuildError
 from mmo_core.book._site._execute import Execution
 from mmo_core.book._site._lesson import audit_name, audit_page, for_the_page
+from mmo_core.book._site._process import python_command
 from mmo_core.book._site._repository import Repository
-from mmo_core.book._site._source import SCORECARD_PAGE, Page, read_yaml
+from mmo_core.book._site._source import SCORECARD_PAGE, Page, listed_documents, read_yaml, visible_files
 
 _FRONT_PAGE = "chapters/index"
 
@@ -53,25 +53,14 @@ def _partial_contents(stage: Path, pages: Sequence[Page]) -> dict[str, Any]:
     return {"format": "jb-book", "root": _FRONT_PAGE, **contents}
 
 
-def _list_audits(entry: Any, audits: Mapping[str, str]) -> None:
-    """Put each audit page under its chapter in a table of contents."""
-    for child in (
-        list(entry.values()) if isinstance(entry, dict) else entry if isinstance(entry, list) else ()
-    ):
-        _list_audits(child, audits)
-    if isinstance(entry, dict) and (audit := audits.get(entry.get("file", "").removesuffix(".ipynb"))):
-        entry.setdefault("sections", []).append({"file": audit, "title": "Audit"})
-
-
 def _stage(
     book: Path, stage: Path, pages: Sequence[Page], executed: Mapping[Page, Execution], partial: bool
 ) -> None:
-    for file in [*book.glob("chapters/**/*"), *book.glob("docs/**/*")]:
-        path = file.relative_to(book)
-        hidden = any(part.startswith((".", "__pycache__")) for part in path.parts)
-        if file.is_file() and file.suffix not in (".ipynb", ".md") and not hidden:
-            (stage / path).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, stage / path)
+    for file in [*visible_files(book / "chapters"), *visible_files(book / "docs")]:
+        if file.suffix not in (".ipynb", ".md"):
+            target = stage / file.relative_to(book)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
     citations, audits = Citations(executed, partial=partial), {}
     for page in pages:
         target = stage / page.path.relative_to(book)
@@ -85,7 +74,9 @@ def _stage(
             target.with_name(f"{name}.md").write_text(audit_page(page, executed[page], citations), "utf-8")
             audits[page.document] = page.document.removesuffix(page.name) + name
     contents = _partial_contents(stage, pages) if partial else read_yaml(book / "_toc.yml")
-    _list_audits(contents, audits)
+    for document, entry in list(listed_documents(contents)):
+        if document in audits and "file" in entry:
+            entry.setdefault("sections", []).append({"file": audits[document], "title": "Audit"})
     (stage / "_toc.yml").write_text(yaml.safe_dump(contents), encoding="utf-8")
 
 
@@ -97,6 +88,7 @@ def render(
     *,
     partial: bool,
     repository: Repository | None,
+    jobs: int,
 ) -> Path:
     """Build the pages inside `work`, with warnings as errors, and return the folder of HTML."""
     stage = work / "stage"
@@ -105,9 +97,11 @@ def render(
     no_binder = [
         page.document for page in executed if page.path.suffix == ".md" or page.name == SCORECARD_PAGE
     ]
-    config = _configuration(book, repository, {"mmo_partial": partial, "mmo_without_binder": no_binder})
+    settings = {"mmo_partial": partial, "mmo_without_binder": no_binder, "mmo_jobs": jobs}
+    config = _configuration(book, repository, settings)
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    command = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
+    # This package comes first, because it shortens the import of nbformat.
+    command = python_command(f"import {__package__}; from jupyter_book.cli.main import main; main()", "-P")
     command += ["build", "-W", "--keep-going", "-q", str(stage), "--path-output", str(work)]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     messages = re.sub(r"\x1b\[[\d;]*m", "", result.stderr).replace(f"{stage}/", "").strip()

@@ -15,5 +15,10 @@ book.trace(run, "x").canvas.draw()  # Matplotlib lists the fonts
 box = {"x": (-3, 3), "y": (-2, 2), "z": (-2, 0)}
 hopf = mmo.continue_equilibria(model, "b", (-1, 0), {"x": -1.2, "y": -0.6, "z": -1.2}).bifurcations[0]
 cycles = mmo.continue_cycles(hopf, (-1, 0), max_steps=5)
-print(mmo.signature(run, "x", 0), len(run.crossings("x + y")), mmo.singular_orbit(model, box=box).kind)
+print(
+    run.at(1.0),
+    mmo.signature(run, "x", 0),
+    len(run.crossings("x + y")),
+    mmo.singular_orbit(model, box=box).kind,
+)
 print(mmo.folded_singularities(model, box=box), cycles.stability, cycles.max("x"))

@@ -83,8 +83,10 @@ def run() -> list[Verdict]:
     print_table(f"{T_END:g} ms of a cable, at rtol 1e-9", header, rows)
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"MMO_CACHE_DIR": cache}
+        # By way of a shell, since a process inherits the peak memory of the one that starts it.
+        python = ["sh", "-c", '"$@"; exit', "sh", sys.executable, "-c"]
         _, small, large = (
-            json.loads(execute([sys.executable, "-c", _FROM_NOTHING.format(compartments=n)], env=environment))
+            json.loads(execute([*python, _FROM_NOTHING.format(compartments=n)], env=environment))
             for n in (3, 25, 250)
         )
     rows = tuple([str(n), *(f"{x:.1f}" for x in cost)] for n, cost in ((100, small), (1000, large)))

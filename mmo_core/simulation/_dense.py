@@ -45,6 +45,25 @@ def fill_states(rows: np.ndarray, steps: np.ndarray, fractions: np.ndarray, out:
             out[i, place] = value(row, i, fractions[place])
 
 
+@lean_kernel
+def fill_places(times: np.ndarray, wanted: np.ndarray, steps: np.ndarray, fractions: np.ndarray) -> None:
+    """The last step that begins at or before each time. The search widens from the answer before."""
+    sign, step = 1.0 if times[-1, 1] >= times[0, 0] else -1.0, 0
+    for place in range(len(wanted)):
+        t, reach = sign * wanted[place], 1
+        step *= sign * times[step, 0] <= t
+        while step + reach < len(times) and sign * times[step + reach, 0] <= t:
+            step, reach = step + reach, 2 * reach
+        while reach > 1:
+            reach //= 2
+            step += reach * (step + reach < len(times) and sign * times[step + reach, 0] <= t)
+        begin, end = times[step, 0], times[step, 1]
+        steps[place], fractions[place] = (
+            step,
+            (wanted[place] - begin) / (end - begin) if end != begin else 1.0,
+        )
+
+
 @kernel_part
 def listed(found: np.ndarray, count: int, step: int, fraction: float, flag: bool) -> int:
     if count < len(found):

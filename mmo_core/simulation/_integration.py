@@ -120,7 +120,7 @@ class Integration:
     def pieces(self) -> Iterator[Steps]:
         """The run a part at a time, for a reader that does not keep it."""
         for _ in self._fill():
-            yield Steps(self._times, self._rows, np.array(self._reset_rows, dtype=int))
+            yield self._stored()
             self._new_piece(4 * self._count)
         if self._count:
             yield self._stored()
@@ -130,7 +130,7 @@ class Integration:
         for _ in self._fill():
             if self._count * len(self.work.y) > most_values:
                 break
-            self._resize(self._count + max(self._piece_size(self._count // 2), self._count // 8))
+            self._resize(self._count + max(self._piece_size(self._count), self._count // 8))
         return Trajectory(self.model, self._stored(), self.rtol, self.atol, self.stopped)
 
     def _fill(self) -> Iterator[None]:
@@ -175,11 +175,15 @@ class Integration:
     def _resize(self, size: int) -> None:
         """In place, so that a run is never held twice. No view of these arrays exists yet."""
         for array in (self._times, self._rows):
+            array.flags.writeable = False  # or NumPy would fill the new part with zeros
             array.resize((size, *array.shape[1:]), refcheck=False)
+            array.flags.writeable = True
 
     def _stored(self) -> Steps:
-        self._resize(self._count)
-        return Steps(self._times, self._rows, np.array(self._reset_rows, dtype=int))
+        # A block that keeps its size is reused by the next run, where a trimmed one is too small for that.
+        if (count := self._count) < len(self._rows) // 2:
+            self._resize(count)
+        return Steps(self._times[:count], self._rows[:count], np.array(self._reset_rows, dtype=int))
 
     def _hold(self, t_next: float) -> None:
         """Store a step in which the state does not move."""

@@ -51,10 +51,9 @@ class Steps(NamedTuple):
 
     def locate(self, times: np.ndarray) -> Places:
         """At a reset, the place just after it."""
-        sign = 1.0 if self.times[-1, 1] >= self.times[0, 0] else -1.0
-        step = np.maximum(np.searchsorted(sign * self.times[:, 0], sign * times, side="right") - 1, 0)
-        begin, end = self.times.take(step, axis=0).T
-        return Places(step, np.divide(times - begin, end - begin, out=np.ones(len(step)), where=end != begin))
+        places = Places(np.empty(len(times), np.intp), np.empty(len(times)))
+        _dense.fill_places(self.times, np.array(times, dtype=float), *places)
+        return places
 
     def turns(self, index: int) -> Turns:
         breaks = np.zeros(len(self.rows) + 1, dtype=bool)

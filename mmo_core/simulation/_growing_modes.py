@@ -7,16 +7,15 @@ order (h s)^6 a step, then stays far below the growth. One with g below `least` 
 A small model's eigenvalues are computed. A large model's are counted, in the region that rules a step out.
 """
 
-import cmath
 from typing import NamedTuple
 
 import numpy as np
 
 from mmo_core.equations._native import kernel_part, lean_kernel
+from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal, square
 from mmo_core.simulation._sparse import Pattern, factorise
 
 _NEUTRAL = 1e-9  # of a mode's size: a slower growth may be rounding
-_MOST_SWEEPS = 60
 _USUAL_SAMPLES = 96
 _ARC = float(np.arccos(1 / 32))
 _CLEAR, _FOUND, _UNDECIDED = range(3)
@@ -34,60 +33,11 @@ def limit_by_eigenvalues(
     eigenvalues_to_diagonal(spectrum)
     limit = np.inf
     for i in range(len(spectrum)):
-        growth, size = spectrum[i, i].real, abs(spectrum[i, i])
+        growth = spectrum[i, i].real
+        size = np.hypot(growth, spectrum[i, i].imag)
         if growth > least and growth > _NEUTRAL * size:
             limit = min(limit, min(1.0, 2.0 * (growth / size) ** 0.2) / size)
     return limit
-
-
-@kernel_part
-def _size(z: complex) -> float:
-    return abs(z.real) + abs(z.imag)
-
-
-@kernel_part
-def _rotate(matrix: np.ndarray, i: int, a: complex, b: complex, n: int) -> None:
-    """The similarity by the rotation of rows i and i + 1 that sends (a, b) to (r, 0)."""
-    scale = _size(a) + _size(b)
-    if _size(b) == 0.0:
-        return
-    a, b = a * (1.0 / scale), b * (1.0 / scale)
-    unit = 1.0 / np.sqrt(a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
-    c, s = a * unit, b * unit
-    for j in range(n):
-        upper, lower = matrix[i, j], matrix[i + 1, j]
-        matrix[i, j], matrix[i + 1, j] = c.conjugate() * upper + s.conjugate() * lower, c * lower - s * upper
-    for j in range(n):
-        left, right = matrix[j, i], matrix[j, i + 1]
-        matrix[j, i], matrix[j, i + 1] = left * c + right * s, right * c.conjugate() - left * s.conjugate()
-
-
-@lean_kernel
-def eigenvalues_to_diagonal(matrix: np.ndarray) -> None:
-    """Shifted QR on a complex matrix, in place, to the few digits that a step limit needs."""
-    n = len(matrix)
-    for j in range(n - 2):
-        for i in range(n - 2, j, -1):
-            _rotate(matrix, i, matrix[i, j], matrix[i + 1, j], n)
-    for last in range(n - 1, 0, -1):
-        for sweep in range(_MOST_SWEEPS):
-            first = last
-            while first > 0 and _size(matrix[first, first - 1]) > 1e-13 * (
-                _size(matrix[first, first]) + _size(matrix[first - 1, first - 1])
-            ):
-                first -= 1
-            if first == last:
-                break
-            half = 0.5 * (matrix[last - 1, last - 1] - matrix[last, last])
-            root = cmath.sqrt(half * half + matrix[last - 1, last] * matrix[last, last - 1])
-            shift = matrix[last, last] + (
-                half + root if _size(half + root) < _size(half - root) else half - root
-            )
-            if sweep % 10 == 9:  # A symmetric spectrum can make the usual shift cycle.
-                shift += (0.75 + 0.5j) * _size(matrix[last, last - 1])
-            _rotate(matrix, first, matrix[first, first] - shift, matrix[first + 1, first], last + 1)
-            for i in range(first + 1, last):
-                _rotate(matrix, i, matrix[i, i - 1], matrix[i + 1, i - 1], last + 1)
 
 
 class Counter(NamedTuple):
@@ -180,7 +130,7 @@ def _search(
                 turns += new.real < 0.0
             elif new.real < 0.0:
                 turns += 2 * (old.imag > 0.0) - 2 * (new.imag > 0.0)
-            close &= sample == 0 or _square(change) <= 0.64 * min(_square(old), _square(new))
+            close &= sample == 0 or square(change) <= 0.64 * min(square(old), square(new))
         if not close:
             stride *= 0.5
             continue
@@ -191,11 +141,6 @@ def _search(
         for i in range(len(room.previous)):
             room.previous[i] = room.row[i]
     return _UNDECIDED
-
-
-@kernel_part
-def _square(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
 
 
 @lean_kernel

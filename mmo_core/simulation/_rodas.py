@@ -101,9 +101,9 @@ def _shorten(row: np.ndarray, s: float) -> None:
     for i in range(row.shape[1]):
         d0, d1, d2 = row[2, i], row[3, i], row[4, i]
         row[1, i] = value(row, i, s)
-        row[4, i] = d2 * s**4
-        row[3, i] = row[4, i] - (d2 - d1) * s**3
-        row[2, i] = row[3, i] - (d1 - d0) * s**2
+        row[4, i] = d2 * (s * s * s * s)
+        row[3, i] = row[4, i] - (d2 - d1) * (s * s * s)
+        row[2, i] = row[3, i] - (d1 - d0) * (s * s)
 
 
 @lean_kernel

@@ -9,7 +9,7 @@ import scipy
 
 import mmo_core as mmo
 from mmo_core.papers import dopamine_neuron
-from mmo_core.simulation._growing_modes import eigenvalues_to_diagonal
+from mmo_core.simulation._small_matrices import eigenvalues_to_diagonal
 
 STIFF = {
     "van der Pol": ({"x": "(y - x^3/3 + x)*1e4", "y": "-x"}, [2, 0], 3),

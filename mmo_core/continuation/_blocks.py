@@ -10,27 +10,25 @@ import math
 import numpy as np
 
 from mmo_core.continuation._arclength import Array
-from mmo_core.continuation._orbit import DEGREE
+from mmo_core.continuation._orbit import DEGREE, SLOPES, VALUES
 from mmo_core.equations._native import call_native, kernel_part, lean_kernel
+from mmo_core.equations._system import System
 
 
 def assemble(
-    addresses: tuple[int, int],
-    parameters: Array,
-    pieces: Array,
-    durations: Array,
-    scale: Array,
-    values: Array,
-    slopes: Array,
-    work: Array,
-) -> None:
-    """Linearise the collocation equations of every interval.
+    system: System, parameter: str | None, parameters: Array, pieces: Array, durations: Array, scale: Array
+) -> Array:
+    """Linearise the collocation equations of every interval, also in one parameter if it is named.
 
-    The columns of ``work[j]`` are: interior nodes, x_j, the last node, the parameter, minus the residual.
+    The columns of block j are: interior nodes, x_j, the last node, the parameter, minus the residual.
     """
     n = len(scale)
+    by_parameter = system.parameter_derivative(parameter) if parameter else system.function("0", dict, n)
+    addresses = system.jacobian.address, by_parameter.address
+    work = np.empty((len(durations), DEGREE * n, (DEGREE + 1) * n + 3))
     scratch = np.empty(n), np.empty(n), np.empty(n * n + 2 * n)
-    _assemble(addresses, parameters, pieces, durations, scale, values, slopes, work, scratch)
+    _assemble(addresses, parameters, pieces, durations, scale, VALUES, SLOPES, work, scratch)
+    return work
 
 
 @lean_kernel

@@ -17,8 +17,6 @@ from mmo_core.continuation._orbit import (
     AVERAGE,
     DEGREE,
     FEWEST_INTERVALS,
-    SLOPES,
-    VALUES,
     Orbit,
     basis,
     rolled,
@@ -253,11 +251,7 @@ class CycleCurve(MeshedCurve):
 
 def linearised(field: FreeField, free: Array, pieces: Array, durations: Array, scale: Array) -> Array:
     """Return the blocks that `assemble` fills, for the first of the free parameters."""
-    system, n = field.system, field.size
-    addresses = system.jacobian.address, system.parameter_derivative(field.parameters[0]).address
-    work = np.empty((len(durations), DEGREE * n, (DEGREE + 1) * n + 3))
-    assemble(addresses, field.values(free), pieces, durations, scale, VALUES, SLOPES, work)
-    return work
+    return assemble(field.system, field.parameters[0], field.values(free), pieces, durations, scale)
 
 
 def phase_conditions(orbit: Orbit, weights: Array) -> Array:

@@ -11,6 +11,7 @@ import hashlib
 import pickle
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from numba.extending import intrinsic
 
 from mmo_core.equations import _cache
 
+_COMPILING = threading.RLock()
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^ *from (mmo_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -89,16 +91,17 @@ def _is_known(option: str) -> bool:
 
 @contextlib.contextmanager
 def _sparing() -> Iterator[None]:
-    """Compile in a quarter less time: our loops are too short to vectorise, and there is little garbage."""
-    vectorises, collects = getattr(numba.config, "LOOP_VECTORIZE", True), gc.isenabled()
-    vars(numba.config)["LOOP_VECTORIZE"] = False
-    gc.disable()
-    try:
-        yield
-    finally:
-        vars(numba.config)["LOOP_VECTORIZE"] = vectorises
-        if collects:
-            gc.enable()
+    """Compile more quickly, since our loops are too short to vectorise, and there is little garbage."""
+    with _COMPILING:
+        vectorises, collects = getattr(numba.config, "LOOP_VECTORIZE", True), gc.isenabled()
+        vars(numba.config)["LOOP_VECTORIZE"] = False
+        gc.disable()
+        try:
+            yield
+        finally:
+            vars(numba.config)["LOOP_VECTORIZE"] = vectorises
+            if collects:
+                gc.enable()
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -15,10 +15,9 @@ import numpy as np
 from mmo_core.continuation._arclength import Array, Curve, Point, Step, axis, correct, unit_point
 from mmo_core.continuation._blocks import assemble, solve
 from mmo_core.continuation._collocation import MOST_INTERVALS
-from mmo_core.continuation._orbit import DEGREE, GAUSS, NODES, Orbit, basis
+from mmo_core.continuation._orbit import DEGREE, NODES, Orbit, basis
 from mmo_core.geometry._slow_fast import SlowFast
 
-_VALUES, _SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
 _STIFFNESS = 0.3  # the cost of stretching an interval by a factor e, against moving a point by one amplitude
 _NUDGE = 1e-8
 ROUGH, FINE, FINEST = 1e-7, 1e-9, 1e-11  # tolerances of the mesh
@@ -115,14 +114,10 @@ class SegmentCurve(Curve):
             raise np.linalg.LinAlgError
         segment, geometry = self.segment(u), self.geometry_at(u[-1])
         count, n, scale, system = len(segment.durations), geometry.n, segment.scale, geometry.model._system
-        by_parameter = system.parameter_derivative(self.parameter) if self.parameter else system.rhs
-        addresses = system.jacobian.address, by_parameter.address
-        work = np.zeros((count + 1, DEGREE * n, (DEGREE + 1) * n + 3))
-        values = np.array(geometry.model._values, dtype=float)
-        assemble(addresses, values, segment.pieces, segment.durations, scale, _VALUES, _SLOPES, work[:-1])
-        if not self.parameter:
-            work[:, :, -2] = 0
-        inner = (DEGREE - 1) * n
+        work = assemble(
+            system, self.parameter, geometry.model._values, segment.pieces, segment.durations, scale
+        )
+        work, inner = np.concatenate([work, np.zeros_like(work[:1])]), (DEGREE - 1) * n
         work[-1, :inner, :inner] = np.eye(inner)
         work[-1, inner:, inner:] = self._boundary_rows(segment, geometry, u[-1])
         border = np.zeros((count + 1, n + 1))

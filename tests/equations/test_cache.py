@@ -1,4 +1,5 @@
 import ast
+import gc
 import importlib
 import os
 import subprocess
@@ -6,6 +7,7 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+import numba
 import pytest
 
 import mmo_core as mmo
@@ -60,6 +62,13 @@ def test_new_parameters_and_thresholds_compile_nothing(monkeypatch):
     mmo.simulate(model, {"x": 0}, 9, until="x > 1")
     monkeypatch.setattr(_numeric, "_object_code", None)
     assert mmo.simulate(model.with_parameters(a=2), {"x": 0}, 9, until="x > 3").t[-1] == pytest.approx(1.5)
+
+
+def test_compiling_leaves_the_users_settings_as_they_were():
+    before = numba.config.LOOP_VECTORIZE, gc.isenabled()
+    with pytest.raises(numba.TypingError):
+        _native.lean_kernel(lambda x: x.no_such_field)(1.0)
+    assert (numba.config.LOOP_VECTORIZE, gc.isenabled()) == before == (1, True)
 
 
 WARM_START = """

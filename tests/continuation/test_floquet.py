@@ -28,8 +28,8 @@ def test_multipliers_on_a_long_passage_by_a_saddle_node(damping, rate):
     assert branch.periods[-1] > 1e4
     assert set(branch.stability) == {"stable" if rate < 0 else "unstable"}
     rates = np.sort([-2, -damping, -damping, rate])[::-1]
-    for cycle in branch:
-        assert (np.abs(cycle.log_multipliers.real - rates * cycle.period) < cycle.multiplier_errors).all()
+    for cycle in branch:  # Stability is decided by twice the estimated error, so that must be a bound.
+        assert (np.abs(cycle.log_multipliers.real - rates * cycle.period) < 2 * cycle.multiplier_errors).all()
     # The flow is so slow there that its direction is inexact, which can cost 4% of a logarithm.
     assert (branch[-1].multiplier_errors < 0.1 * np.abs(rates) * branch.periods[-1]).all()
 

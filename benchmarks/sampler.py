@@ -13,7 +13,7 @@ from typing import Any
 # The first activity with a mark anywhere in the stack is charged.
 ACTIVITIES = {
     "imports": ["importlib._bootstrap"],
-    "compiling": ["/numba/", "/llvmlite/", "_numeric.py:__init__"],
+    "compiling": ["/numba/", "/llvmlite/", "_numeric.py:__init__", "_step.py:__init__"],
     "drawing figures": ["/matplotlib/", "/mpl_toolkits/", "/PIL/", "/plotly/"],
     "SymPy": ["/sympy/", "/mpmath/"],
     "SciPy's integrators, as second methods": ["/scipy/integrate/"],

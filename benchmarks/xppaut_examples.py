@@ -54,7 +54,7 @@ if __name__ == "__main__":
                 differences[example.name] = difference(example, model)
         except mmo.ModelError as error:
             refusals[str(error).splitlines()[0].partition(": ")[2]] += 1
-    print(f"{len(skipped)} read but noisy or large, so not compared:", *skipped)
+    print(f"{len(skipped)} read but noisy, so not compared:", *skipped)
     print(
         f"{len(differences)} compared; median difference {np.median([*differences.values()]):.1e}; largest:"
     )

@@ -38,6 +38,16 @@ PREY = mmo.Model(
     start={"x": 0.8, "y": 0.2},
 )
 PHASE = mmo.Model({"x": "cos(q) - abs(x)*x - x", "q": "w"}, {"w": 1}, start={"x": -0.1, "q": 0})
+RING = mmo.Model(
+    {f"v{i}": f"I + {i} - ionic(v{i}, w{i}) + 0.2*(v{(i + 1) % 5} - v{i})" for i in range(5)}
+    | {f"w{i}": f"0.04*cosh((v{i} - 2)/60)*(gate(v{i}, 2, 30) - w{i})" for i in range(5)},
+    {"I": 6},
+    helpers={
+        "gate(v, half, width)": "(1 + tanh((v - half)/width))/2",
+        "ionic(v, w)": "(4.4*gate(v, -1.2, 18)*(v - 120) + 8*w*(v + 84) + 2*(v + 60))/20",
+    },
+    start={f"{x}{i}": 0 for x in "vw" for i in range(5)},
+)
 # The model, the variable and its threshold, the length of a run, a parameter, and its values.
 CASES = {
     "primer": (PRIMER, "x", 0, 200, "b", [-0.9, -0.42, -0.3, 0.0]),
@@ -50,6 +60,7 @@ CASES = {
     "burster": (spike_adding.model(), "x", 0.3, 400_000, "gamma", [0.92, 0.94, 0.99]),
     "paced": (PACED, "v", 0.5, 1500, "a", [30, 40]),
     "prey": (PREY, "x", 0.1, 60, "eps", [0.005, 0.01]),
+    "Morris-Lecar ring": (RING, "v0", 5, 2000, "I", [4, 5]),
     "phase": (PHASE, "x", 0, 100, "w", [1, 3]),
 }
 

@@ -54,14 +54,14 @@
     };
   }
 
-  function draw(canvases, [variable, against], { path, whole, span, heights, across, peaks, folds }) {
+  function draw(canvases, { axes: [variable, against], request }, { path, whole, span, heights, across, peaks, folds }) {
     function* points(column, [from, to]) {
       for (let k = 0; k < path.length; k += 3) if (!(path[k + 3] < from || path[k - 3] > to)) yield [path[k + column], path[k + 1]];
     }
     const all = [0, path.at(-3)], run = panel(canvases[0], "the run, with the close-up in blue", all, whole, "t", variable);
     run.line(points(0, all), INK);
     run.line(points(0, span), BLUE);
-    const close = panel(canvases[1], "close-up, with small maxima", span, heights, "t", variable);
+    const close = panel(canvases[1], `close-up, with small ${request.sign > 0 ? "maxima" : "minima"}`, span, heights, "t", variable);
     close.line(points(0, span), BLUE, 1.3);
     close.dots(peaks.filter(([t]) => t >= span[0] && t <= span[1]), ORANGE, 2.5);
     const isShown = folds.flat().some(([, height]) => height > heights[0] && height < heights[1]);
@@ -101,7 +101,7 @@
 
     function show(result) {
       latest = result.failure ? null : result;
-      if (latest) draw(canvases, setup.axes, latest);
+      if (latest) draw(canvases, setup, latest);
       else canvases.forEach((canvas) => canvas.getContext("2d").reset());
       report(output, result);
       isBusy = false;
@@ -119,7 +119,7 @@
     worker.onerror = () => show({ failure: "this browser cannot run the laboratory" });
     inputs.forEach((input) => input.addEventListener("input", update));
     lab.querySelectorAll("button").forEach((button, k) => (button.onclick = () => set(new Map(Object.entries(setup.presets[k])))));
-    new ResizeObserver(() => latest && draw(canvases, setup.axes, latest)).observe(lab);
+    new ResizeObserver(() => latest && draw(canvases, setup, latest)).observe(lab);
     const shared = [...new URLSearchParams(location.search)].filter(([, text]) => text.trim() && Number.isFinite(+text));
     set(new Map(shared));
     if (shared.some(([name]) => inputs.some((input) => input.name === name))) addEventListener("load", () => lab.scrollIntoView());

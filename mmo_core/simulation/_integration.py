@@ -1,7 +1,4 @@
-"""Drive the compiled integrator through a run: inputs, resets, stopping conditions and failures.
-
-The kernel returns every few milliseconds, which is what lets Ctrl-C through.
-"""
+"""Drive the compiled integrator through a run: inputs, resets, stopping conditions and failures."""
 
 import inspect
 import math
@@ -26,11 +23,10 @@ from mmo_core.simulation._rodas import ANY_SMALL, LIMIT, STEP, TIME, UNCHECKED
 from mmo_core.simulation._small_values import LEAST_TOLERANCE, NEVER, depths, which_follow
 from mmo_core.simulation._step import stepper
 from mmo_core.simulation._steps import Steps
+from mmo_core.simulation._store import Store
 from mmo_core.simulation._trajectory import Trajectory
 from mmo_core.simulation._watching import compiled_gaps, watch
 
-_FIRST_PIECE, _LARGEST_PIECE = 1024, 16_384  # steps, or fewer for a large model
-_MOST_VALUES_A_PIECE = 2**17
 _HOPELESS_STEPS = 1e9
 _STEPS_BETWEEN_REVIEWS = 200_000
 _STEPS_FOR_A_RESET = 50
@@ -78,8 +74,7 @@ class Integration:
             follows = model._system.remember("follows", lambda: which_follow(model._system))
         self.work = _rodas.workspace(stepper(model._system), depths(follows, self.atol, y))
         self.work.y[:], self.work.clock[TIME] = y, self.t_start
-        self._count: int
-        self._new_piece(_FIRST_PIECE)
+        self._store = Store(len(y))
         self._recent_resets: list[float] = []
         self._longest_between_resets = 0.0
         self._effort, self._effort_on_resets, self._reviewed_at = 0, 0, self.t_start
@@ -120,18 +115,18 @@ class Integration:
     def pieces(self) -> Iterator[Steps]:
         """The run a part at a time, for a reader that does not keep it."""
         for _ in self._fill():
-            yield self._stored()
-            self._new_piece(4 * self._count)
-        if self._count:
-            yield self._stored()
+            yield self._store.steps()
+            self._store = Store(len(self.work.y), 4 * self._store.count)
+        if self._store.count:
+            yield self._store.steps()
 
     def trajectory(self, most_values: float = math.inf) -> Trajectory:
         """The whole run, or its beginning if it passes this many values: steps times variables."""
         for _ in self._fill():
-            if self._count * len(self.work.y) > most_values:
+            if self._store.count * len(self.work.y) > most_values:
                 break
-            self._resize(self._count + max(self._piece_size(self._count), self._count // 8))
-        return Trajectory(self.model, self._stored(), self.rtol, self.atol, self.stopped)
+            self._store.grow()
+        return Trajectory(self.model, self._store.steps(), self.rtol, self.atol, self.stopped)
 
     def _fill(self) -> Iterator[None]:
         """Take the steps, and pause whenever there is no room for another."""
@@ -140,18 +135,18 @@ class Integration:
         for t_stop, t_resume in self._stops:
             status = None
             while status != _rodas.ARRIVED and not self.stopped:
-                used = self._count
-                status, self._count = _rodas.advance(
-                    self.problem, self.work, *means, t_stop, self._times, self._rows, used
+                store, used = self._store, self._store.count
+                status, store.count = _rodas.advance(
+                    self.problem, self.work, *means, t_stop, store.times, store.rows, used
                 )
-                self._effort += self._count - used
+                self._effort += store.count - used
                 if status == _rodas.FAILED:
                     self._fail(self._diagnosis())
                 if status == _rodas.EVENT:
                     before, after = self._watch.gaps, self._watch.probe
                     self._handle(np.flatnonzero((before <= 0) & (after[: len(before)] > 0)))
                 self._review_progress()
-                if self._count == len(self._rows):
+                if store.count == len(store.rows):
                     yield
             if self.stopped:
                 break
@@ -163,33 +158,8 @@ class Integration:
         elif not self.stopped:
             self._warn_if_balanced()
 
-    def _piece_size(self, wanted: int) -> int:
-        return min(wanted, _LARGEST_PIECE, _MOST_VALUES_A_PIECE // len(self.work.y))
-
-    def _new_piece(self, wanted: int) -> None:
-        size = self._piece_size(wanted)
-        self._times, self._rows = np.empty((size, 2)), np.empty((size, 5, len(self.work.y)))
-        self._count = 0
-        self._reset_rows: list[int] = []
-
-    def _resize(self, size: int) -> None:
-        """In place, so that a run is never held twice. No view of these arrays exists yet."""
-        for array in (self._times, self._rows):
-            array.flags.writeable = False  # or NumPy would fill the new part with zeros
-            array.resize((size, *array.shape[1:]), refcheck=False)
-            array.flags.writeable = True
-
-    def _stored(self) -> Steps:
-        # A block that keeps its size is reused by the next run, where a trimmed one is too small for that.
-        if (count := self._count) < len(self._rows) // 2:
-            self._resize(count)
-        return Steps(self._times[:count], self._rows[:count], np.array(self._reset_rows, dtype=int))
-
     def _hold(self, t_next: float) -> None:
-        """Store a step in which the state does not move."""
-        self._times[self._count] = self.t, t_next
-        self._rows[self._count, :2], self._rows[self._count, 2:] = self.work.y, 0.0
-        self._count += 1
+        self._store.hold(self.t, t_next, self.work.y)
         self.work.clock[TIME] = t_next
 
     def _measure_gaps(self) -> np.ndarray:
@@ -247,7 +217,7 @@ class Integration:
             self._watch.gaps[fired] = 1.0
 
     def _reset(self, fired: list[int]) -> None:
-        self._reset_rows.append(self._count - 1)
+        self._store.resets.append(self._store.count - 1)
         if self.stopped:
             return
         self._check_accumulation()
@@ -270,7 +240,7 @@ class Integration:
         self.work.clock[STEP] = min(self.work.clock[STEP], 0.01 * self._since_last_reset())
         self.work.clock[UNCHECKED] = np.inf
         if chained:
-            self._reset_rows.pop()
+            self._store.resets.pop()
             self._reset(chained)
 
     def _since_last_reset(self) -> float:

@@ -52,8 +52,9 @@ def simulate(
     """
     options = {"t_start": t_start, "rtol": rtol, "atol": atol, "max_step": max_step}
     run = Integration(model, start, t_end, until=until, until_count=until_count, **options)
-    trajectory = run.trajectory(MOST_STORED_BYTES / (40 + 16 / len(model.variables)))  # a value's bytes
-    if not run.stopped and run.t != run.t_end:
+    most_steps = MOST_STORED_BYTES // (8 * (2 + 5 * len(model.variables)))
+    trajectory = run.trajectory(most_steps * len(model.variables))
+    if len(trajectory._steps.rows) > most_steps:
         raise SolverError(
             f"At t = {run.t:.9g} the trajectory fills {MOST_STORED_BYTES / 1e9:g} GB, the limit. "
             "Run it in parts, or use simulate_signature, which does not keep it."

@@ -108,6 +108,21 @@ def test_an_exact_balance_on_an_unstable_equilibrium_is_not_silent():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("t_end", [900, -900])
+def test_a_long_run_is_read_at_times_in_any_order(t_end):
+    run = mmo.simulate(mmo.Model({"x": "y", "y": "-x"}), {"x": 0, "y": 1}, t_end)
+    times = np.append(np.random.default_rng(0).uniform(0, 1, 500), [1, 0, 1]) * t_end
+    np.testing.assert_allclose(run.at(times)["x"], np.sin(times), atol=1e-6)
+
+
+def test_a_run_too_large_to_keep_says_so(monkeypatch):
+    monkeypatch.setattr("mmo_core.simulation._simulate.MOST_STORED_BYTES", 10**6)
+    model, start = mmo.Model({"x": "y", "y": "-x"}), {"x": 0, "y": 1}
+    assert mmo.simulate(model, start, 100).t[-1] == 100
+    with pytest.raises(mmo.SolverError, match="fills 0.001 GB.*simulate_signature"):
+        mmo.simulate(model, start, 1e5)
+
+
 def test_small_variables_are_resolved():
     run = mmo.simulate(mmo.Model({"c": "-c"}), {"c": 1e-7}, 2)
     assert run.end["c"] == pytest.approx(1e-7 * np.exp(-2), rel=1e-7)

@@ -147,6 +147,17 @@ def test_seeds_far_below_the_tolerance_grow_on_time_and_stop_the_run():
     assert run.t[-1] == pytest.approx(100 * np.log(10), rel=1e-5)
 
 
+def test_each_cell_of_a_large_model_is_reset_by_its_own_rule():
+    drives = 1.5 + np.arange(12) / 7
+    rules = [mmo.Reset(f"v{i} > 1", {f"v{i}": 0}) for i in range(12)]
+    model = mmo.Model({f"v{i}": f"{drive} - v{i}" for i, drive in enumerate(drives)}, reset=rules)
+    periods = np.log(drives / (drives - 1))
+    exact = np.sort(np.concatenate([np.arange(period, 5, period) for period in periods]))
+    np.testing.assert_allclose(
+        mmo.simulate(model, dict.fromkeys(model.variables, 0), 5).resets.t, exact, rtol=1e-7
+    )
+
+
 def test_a_rate_that_does_not_depend_on_its_own_variable_needs_no_pivoting():
     # At long steps the pivot of x is 1e-10 of the entries beside it.
     fast = {"x": "1e8*y", "y": "1e8*(s - x - y + z)", "z": "1e8*(w - y - 3*z)", "w": "1e8*(y/2 - z - w)"}

@@ -107,7 +107,7 @@ def _simple_zero(base: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
 
 
 def _quotient(factor: sympy.Expr, w: sympy.Expr) -> sympy.Expr | None:
-    """factor/w, if both are linear in some symbol and have the same root."""
+    """factor/w, if both are linear in some symbol and have the same root, or if w has that very factor."""
     if not factor.free_symbols & w.free_symbols or sympy.count_ops(factor) > _LARGEST_TO_CANCEL:
         return None
     if any(not power.exp.is_Number or abs(power.exp) > 4 for power in (factor + w).atoms(sympy.Pow)):
@@ -122,7 +122,8 @@ def _quotient(factor: sympy.Expr, w: sympy.Expr) -> sympy.Expr | None:
         gap = sum(abs(c) for c in (ours - theirs).as_coefficients_dict().values())
         if gap <= _ROUNDING * size:
             return factor.diff(x) / slope
-    return None
+    quotient = sympy.factor_terms(factor) / sympy.factor_terms(w)
+    return quotient if sympy.fraction(quotient)[0].is_number else None
 
 
 def _cancel_zeros(product: sympy.Expr) -> sympy.Expr:

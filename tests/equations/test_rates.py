@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from scipy.special import exprel
 
 import mmo_core as mmo
 
@@ -70,3 +71,10 @@ def test_a_hill_function_has_a_slope_at_zero():
     model = mmo.Model({"c": "c^n/(1 + c^n)"}, {"n": 4})
     np.testing.assert_allclose(model.jacobian([[0.0, 1.0]]).ravel(), [0, 1])
     assert model.with_parameters(n=1).jacobian([0.0]) == 1
+
+
+@pytest.mark.parametrize("argument", ["sin(x)", "-3*x^2", "x*cos(x)", "-(sin(x) + x^3)/10", "tanh(x)^2/7"])
+def test_exprel_is_smooth_at_zero_whatever_its_argument(argument):
+    model, points = mmo.Model({"x": f"1/exprel({argument})"}), [[0.0, 1e-20, -1e-9, 0.3]]
+    np.testing.assert_allclose(model.rhs(points)[0], 1 / exprel(model.evaluate(argument, points)), rtol=1e-14)
+    assert np.isfinite(model.jacobian(points)).all()

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmo_core.analysis._reduction import is_voltage
 from mmo_core.analysis._scales import CLEAR_GAP, PLAUSIBLE_GAP, Scales, Split
-from mmo_core.analysis._spikes import Spikes, between, swing
+from mmo_core.analysis._spikes import RARE, Spikes, between, swing
 from mmo_core.analysis._survey import LEAST_HUMP, Survey, reread
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
@@ -97,6 +97,9 @@ def _plateaus(survey: Survey) -> _Groups | None:
         return None
     if np.median(firsts) < levels[0] + 0.6 * size or np.median(shallow[name]) < levels[0] + 0.25 * size:
         return None
+    silences = rises[1:] - ends[:-1]
+    if len(groups) < RARE * len(peaks) and np.median(silences) < np.median(np.diff(peaks.t)) / 2:
+        return None  # the few deepest troughs of a chaotic run
     lows, highs = np.sort(shallow[name]), peaks[name][np.searchsorted(peaks.t, shallow.t)]
     steps = np.sort([*lows, *highs])
     crossed = np.searchsorted(lows, steps[:-1], "right") - np.searchsorted(
@@ -219,8 +222,10 @@ def is_overstated(
     if behaviour == "bursting":
         return one_scale
     times, sizes = survey.small
-    largest = sizes[times >= survey.discard].max(initial=0)
-    return (one_scale or foldless) and largest > _SMALL * swing(run, name, survey.discard)
+    sizes = sizes[times >= survey.discard]
+    if one_scale and not survey.pattern.period and len(sizes) < RARE * len(survey.settled_spikes):
+        return True
+    return (one_scale or foldless) and sizes.max(initial=0) > _SMALL * swing(run, name, survey.discard)
 
 
 def beats(survey: Survey) -> tuple[Beat, ...]:

@@ -13,6 +13,8 @@ from mmo_core.equations._model import Model
 from mmo_core.simulation._simulate import simulate
 from mmo_core.simulation._trajectory import Trajectory
 
+RARE = 0.05  # of a run's oscillations: so few may be no more than the extremes of chaos
+
 
 @dataclass(frozen=True)
 class Spikes:
@@ -66,7 +68,12 @@ def _level(run: Trajectory, name: str, since: float) -> Spikes:
         return Spikes(name, rounded(top, 1e-4 * np.ptp(values)), way, "reset")
     peaks, troughs = (turns[name][turns.t >= since] for turns in (run.maxima(name), run.minima(name)))
     levels = np.sort([*peaks, *troughs, values.min(), values.max()])
-    widest = np.argmax(np.diff(levels))
+    gaps = np.diff(levels)
+    if RARE * len(peaks) >= 2 and np.ptp(values[3 * len(values) // 4 :]) > np.ptp(values) / 2:
+        # In a chaotic run the few farthest turns lie well apart, but are not spikes unless they stand clear.
+        starts, ends = (np.searchsorted(np.sort(x), levels[:-1], side="right") for x in (troughs, peaks))
+        gaps[(starts - ends < RARE * len(peaks)) & (gaps < np.ptp(values) / 4)] = 0.0
+    widest = np.argmax(gaps)
     threshold = between(*levels[widest : widest + 2])
     # Spikes point away from the small oscillations or, without any, from where the orbit lingers.
     below, above = np.sum(peaks < threshold), np.sum(troughs > threshold)

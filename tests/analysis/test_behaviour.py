@@ -139,6 +139,13 @@ def test_the_lorenz_system_only_oscillates(rho, variable):
     assert does.behaviour(result).startswith("**The model oscillates**")
 
 
+@pytest.mark.parametrize("nudge", range(5))
+def test_the_farthest_turns_of_a_chaotic_run_are_not_its_spikes(nudge):
+    equations = {"x": "10*(y - x)", "y": "x*(45 - z) - y", "z": "x*y - 8*z/3"}
+    result = mmo.analyse(mmo.Model(equations, start={"x": 1 + nudge * 1e-9, "y": 1, "z": 1}), total=100)
+    assert result.behaviour == "oscillations" and len(result.spike_times) > 50
+
+
 def test_a_sine_wave_has_no_spikes_unless_a_threshold_is_given():
     equations = {"v": "v*(1 - v^2 - w^2) - 3*w", "w": "w*(1 - v^2 - w^2) + 3*v"}
     model = mmo.Model(equations, start={"v": 1, "w": 0})

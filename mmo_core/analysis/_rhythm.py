@@ -7,7 +7,7 @@ import numpy as np
 
 from mmo_core.analysis._reduction import is_voltage
 from mmo_core.analysis._scales import CLEAR_GAP, PLAUSIBLE_GAP, Scales, Split
-from mmo_core.analysis._spikes import RARE, Spikes, between, swing
+from mmo_core.analysis._spikes import RARE, Spikes, between, rises_across, swing
 from mmo_core.analysis._survey import LEAST_HUMP, Survey, reread
 from mmo_core.equations._errors import SolverError
 from mmo_core.equations._model import Model
@@ -102,10 +102,7 @@ def _plateaus(survey: Survey) -> _Groups | None:
         return None  # the few deepest troughs of a chaotic run
     lows, highs = np.sort(shallow[name]), peaks[name][np.searchsorted(peaks.t, shallow.t)]
     steps = np.sort([*lows, *highs])
-    crossed = np.searchsorted(lows, steps[:-1], "right") - np.searchsorted(
-        np.sort(highs), steps[:-1], "right"
-    )
-    best = np.lexsort((np.diff(steps), crossed))[-1]
+    best = np.lexsort((np.diff(steps), rises_across(lows, highs, steps)))[-1]
     # The silent phase may creep above `under` long before the plateau begins.
     edges = run.crossings(name, under + 0.95 * (lows[0] - under), direction="both").t
     spans = [edges[(edges > first) & (edges < last)] for first, last in zip(rises, ends, strict=True)]

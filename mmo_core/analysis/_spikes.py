@@ -59,6 +59,12 @@ def swing(run: Trajectory, name: str, since: float) -> float:
     return float(np.ptp(run[name][run.t >= since]))
 
 
+def rises_across(troughs: np.ndarray, peaks: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """How many rises from a trough to a peak cross each gap between these sorted levels."""
+    begun, ended = (np.searchsorted(np.sort(turns), levels[:-1], "right") for turns in (troughs, peaks))
+    return begun - ended
+
+
 def _level(run: Trajectory, name: str, since: float) -> Spikes:
     """For a run that spikes after `since`."""
     values = run[name][run.t >= since]
@@ -71,8 +77,8 @@ def _level(run: Trajectory, name: str, since: float) -> Spikes:
     gaps = np.diff(levels)
     if RARE * len(peaks) >= 2 and np.ptp(values[3 * len(values) // 4 :]) > np.ptp(values) / 2:
         # In a chaotic run the few farthest turns lie well apart, but are not spikes unless they stand clear.
-        starts, ends = (np.searchsorted(np.sort(x), levels[:-1], side="right") for x in (troughs, peaks))
-        gaps[(starts - ends < RARE * len(peaks)) & (gaps < np.ptp(values) / 4)] = 0.0
+        is_rare = rises_across(troughs, peaks, levels) < RARE * len(peaks)
+        gaps[is_rare & (gaps < np.ptp(values) / 4)] = 0.0
     widest = np.argmax(gaps)
     threshold = between(*levels[widest : widest + 2])
     # Spikes point away from the small oscillations or, without any, from where the orbit lingers.

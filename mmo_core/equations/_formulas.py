@@ -49,6 +49,12 @@ def input_places(state: Sequence[sympy.Symbol], parameters: Sequence[sympy.Symbo
     }
 
 
+def by_place(expressions: Sequence[Any] | Mapping[int, Any]) -> dict[int, sympy.Expr]:
+    """Expressions or numbers, in a list or already placed, by their place among a function's results."""
+    placed = expressions.items() if isinstance(expressions, Mapping) else enumerate(expressions)
+    return {index: sympy.S(x) for index, x in placed}
+
+
 def innermost_exponentials(expressions: Iterable[sympy.Expr]) -> deque[sympy.Expr]:
     """Those that wait for no other, in the order in which they are needed."""
     found: deque[sympy.Expr] = deque()

@@ -18,7 +18,7 @@ from llvmlite import binding as llvm
 
 from mmo_core.equations import _cache
 from mmo_core.equations._assembly import C_SYMBOLS, assembly
-from mmo_core.equations._formulas import input_places
+from mmo_core.equations._formulas import by_place, input_places
 
 _WORTH_A_FILE = 120  # lines of assembly
 
@@ -98,10 +98,10 @@ class NumericFunction(MachineCode):
         parameters: Sequence[sympy.Symbol],
         size: int | None = None,
     ) -> None:
-        placed = expressions.items() if isinstance(expressions, Mapping) else enumerate(expressions)
         self.size, self._input_sizes = size or len(expressions), (len(state), len(parameters))
-        entries = {index: sympy.S(x) for index, x in placed}
-        super().__init__(assembly(entries, self.size, input_places(state, parameters), len(state)))
+        super().__init__(
+            assembly(by_place(expressions), self.size, input_places(state, parameters), len(state))
+        )
         self.address: int = self.address_of("at_point")
         self._at_points = _AT_POINTS(self.address_of("at_points"))
 

@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import sympy
-
 from mmo_core.equations._block import CALL_DELAY, FIXED, Block, Value
-from mmo_core.equations._formulas import C_FUNCTIONS, Formulas, innermost_exponentials, input_places
+from mmo_core.equations._formulas import C_FUNCTIONS, Formulas, by_place, innermost_exponentials, input_places
 from mmo_core.equations._system import System
 from mmo_core.simulation._step import ARRAYS, NUMBERS, stepper
 
@@ -68,11 +66,9 @@ class _JavaScript(Block):
 
 def function_text(system: System, expressions: Sequence[Any] | Mapping[int, Any]) -> str:
     """A function (t, y, p, out). Of a mapping, it fills only the places given."""
-    placed = expressions.items() if isinstance(expressions, Mapping) else enumerate(expressions)
-    entries, block = {index: sympy.S(x) for index, x in placed}, _JavaScript()
-    inputs = input_places(system.state_symbols, system.parameter_symbols)
+    block, inputs = _JavaScript(), input_places(system.state_symbols, system.parameter_symbols)
     formulas = Formulas(block, inputs, innermost_exponentials([]))
-    for index, expression in entries.items():
+    for index, expression in by_place(expressions).items():
         block.store("out", index, formulas.value(expression))
     return block.function(["t", "y", "p", "out"])
 

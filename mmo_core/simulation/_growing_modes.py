@@ -111,6 +111,8 @@ def _search(
     inner = max((32.0 * least * h) ** (1 / 6), 2.0 * _NEUTRAL**0.2) / h
     if _none_beyond(pattern, jacobian, direction, inner, room):
         return _CLEAR
+    if not samples:
+        return _UNDECIDED
     outer = 1.0 / h
     while outer < np.inf and not _none_beyond(pattern, jacobian, direction, outer, room):
         outer *= 4.0
